@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sclb
-from sclb.design import mosek_is_licensed
+from sclb.design import _solve, mosek_is_licensed
 from tests.reference import optimum, random_problem, value, variances
 
 LIMITS = [
@@ -158,6 +158,23 @@ def test_nothing_to_learn_is_refused(rows):
 def test_mosek_without_a_licence_names_the_alternatives():
     with pytest.raises(ValueError, match=r"licence.*'native'.*'clarabel'"):
         sclb.optimal_design(random_problem(0), solver="mosek")
+
+
+@pytest.mark.skipif(mosek_is_licensed(), reason="MOSEK is licensed here")
+def test_mosek_accepts_our_options_and_its_own_error_is_reported(monkeypatch):
+    interface = pytest.importorskip("cvxpy.reductions.solvers.conic_solvers.mosek_conif").MOSEK
+    pytest.importorskip("mosek")
+    handle, handled = interface.handle_options, []
+
+    def spy(*arguments):
+        handled.append(handle(*arguments))
+        return handled[-1]
+
+    monkeypatch.setattr(interface, "handle_options", spy)
+    monkeypatch.setattr(_solve, "mosek_is_licensed", lambda: True)
+    with pytest.raises(ValueError, match=r"solver='mosek' failed; use solver='native'.*licen"):
+        sclb.optimal_design(random_problem(0), solver="mosek", max_iter=10**10, time_limit=5)
+    assert handled[0]["accept_unknown"]
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])

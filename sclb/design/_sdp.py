@@ -14,6 +14,11 @@ from sclb.design._result import Design
 
 # The gigabytes past which each solver is refused. The paper ran MOSEK on a machine with 36.
 MEMORY_LIMIT = {"clarabel": 4, "scs": 4, "mosek": 32}
+_NOTICES = (
+    "Solution may be inaccurate",
+    "Optimization terminated by time limit",
+    ".*too many subexpressions",
+)
 
 
 def mosek_is_licensed() -> bool:
@@ -97,11 +102,12 @@ def _run(
 
     with warnings.catch_warnings():
         # The gap is recomputed, and that is what a user is warned about.
-        warnings.filterwarnings("ignore", "Solution may be inaccurate|.*too many subexpressions")
+        for notice in _NOTICES:
+            warnings.filterwarnings("ignore", notice)
         try:
             program = cp.Problem(cp.Minimize(p @ t), limits + schur)
             program.solve(solver=solver.upper(), **_options(solver, stop))
-        except cp.SolverError as error:
+        except _failures(solver) as error:
             raise ValueError(f"solver={solver!r} failed; use solver='native'. {error}") from error
     if w.value is None:
         raise ValueError(f"solver={solver!r} ended as {program.status}; use solver='native'")
@@ -110,12 +116,24 @@ def _run(
     return w.value, multipliers
 
 
+def _failures(solver: str) -> tuple[type[Exception], ...]:
+    from cvxpy import SolverError
+
+    if solver != "mosek":
+        return (SolverError,)
+    import mosek
+
+    # CVXPY lets MOSEK's own errors through, such as a licence that has run out.
+    return SolverError, mosek.Error
+
+
 def _options(solver: str, stop: Stop) -> dict[str, Any]:
-    seconds, steps = stop.time_limit, int(stop.max_iter)
+    seconds, steps = stop.time_limit, min(int(stop.max_iter), 2**31 - 1)  # a C int
     if solver == "scs":
         accuracy = min(stop.tol, 1e-3) * 1e-3
         return {"eps": accuracy, "max_iters": steps, "time_limit_secs": seconds or 0}
     if solver == "clarabel":
         return {"max_iter": steps, "time_limit": seconds or np.inf}
     limits = {"MSK_IPAR_INTPNT_MAX_ITERATIONS": steps, "MSK_DPAR_OPTIMIZER_MAX_TIME": seconds or -1}
-    return {"mosek_params": limits}
+    # MOSEK calls the solution at an early stop "unknown", and CVXPY would discard it.
+    return {"mosek_params": limits, "accept_unknown": True}
