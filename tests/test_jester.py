@@ -2,6 +2,8 @@ import hashlib
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,17 @@ from sclb.experiments._store import STORED, arithmetic
 needs_ratings = pytest.mark.skipif(not _jester_files.present(), reason="no Jester ratings here")
 
 
+class Handler(SimpleHTTPRequestHandler):
+    """Answers 503 once for each file named busy-* in its folder."""
+
+    def do_GET(self):
+        if busy := next(Path(self.directory).glob("busy-*"), None):
+            busy.unlink()
+            self.send_error(503)
+        else:
+            super().do_GET()
+
+
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
     """A loopback server with two stand-in files, and an empty cache."""
@@ -27,9 +40,8 @@ def mirror(tmp_path, monkeypatch):
     monkeypatch.delenv("SCLB_DATA_DIR", raising=False)
     monkeypatch.setenv("SCLB_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    server = ThreadingHTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=served)
-    )
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda seconds: None))
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=served))
     threading.Thread(target=server.serve_forever, args=(0.01,)).start()
     yield served, f"http://127.0.0.1:{server.server_port}"
     server.shutdown()
@@ -47,6 +59,14 @@ def test_fetch_prints_the_terms_caches_and_repairs(mirror, capsys):
         sclb.datasets.jester()
     _jester_files.fetch([f"{url}/gone", url])
     assert second.read_bytes() == second.name.encode()
+
+
+@pytest.mark.parametrize(("refusals", "status"), [(2, 0), (3, 1)])
+def test_a_busy_server_is_asked_three_times(mirror, refusals, status):
+    served, url = mirror
+    for number in range(refusals):
+        (served / f"busy-{number}").touch()
+    assert cli.main(["fetch", "jester", "--mirror", url]) == status
 
 
 @pytest.mark.parametrize("fault", ["404", "wrong checksum"])
@@ -69,6 +89,7 @@ def test_without_the_ratings_only_stored_results_are_served(tmp_path, monkeypatc
     assert {f"{t.key}.csv.gz" for t in jester_tables()} == {p.name for p in STORED.glob("*.gz")}
 
 
+@pytest.mark.slow
 @needs_ratings
 def test_the_bandit():
     bandit = sclb.datasets.jester()
@@ -80,12 +101,13 @@ def test_the_bandit():
     assert (facts.users, facts.jokes) == (48_447, "50, 36, 32, 27, 35")
 
 
+@pytest.mark.slow
 @needs_ratings
 @pytest.mark.parametrize("table", jester_tables(), ids=lambda table: table.key)
 def test_stored_curves_match_a_live_run(table):
     """If this fails after a deliberate change, run `make curves`."""
     live, stored = table.live(), table.stored()
-    if (STORED / "arithmetic.txt").read_text() == arithmetic():
+    if (STORED / "arithmetic.txt").read_text(encoding="utf-8") == arithmetic():
         pd.testing.assert_frame_equal(live, stored, rtol=2e-6, atol=0)
     elif "trial" not in live:
         pd.testing.assert_frame_equal(live, stored, rtol=2e-4)

@@ -65,7 +65,8 @@ def _download(name: str, sources: Sequence[str], scratch: str) -> Path:
     for source in sources:
         url = f"{source.rstrip('/')}/{name}"
         try:
-            return Path(pooch.retrieve(url, f"sha256:{SHA256[name]}", name, scratch))
+            files = pooch.create(scratch, "", registry=SHA256, urls={name: url}, retry_if_failed=2)
+            return Path(files.fetch(name))
         except (OSError, ValueError) as error:
             cause = "wrong checksum" if "does not match" in str(error) else str(error)
             failures.append(f"{url} ({cause})")
