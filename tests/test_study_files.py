@@ -1,6 +1,8 @@
 """The study commands, on files as people save them."""
 
 import os
+import subprocess
+import sysconfig
 from pathlib import Path
 
 import openpyxl
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 
 from sclb.cli import main
+from sclb.cli._study import shell_line
 from sclb.study import Cohort, _limits, read_table, write_table
 from sclb.study._sheet import Sheet
 from tests.test_study import ACTIONS, filled, people
@@ -174,7 +177,7 @@ def test_formulas_stay_text_and_still_match(suffix):
         cells = [cell for row in openpyxl.load_workbook("p.xlsx").active for cell in row[:2]]
         assert {cell.data_type for cell in cells} == {"s"}
     else:
-        text = Path(f"p.{suffix}").read_text()
+        text = Path(f"p.{suffix}").read_text(encoding="utf-8")
         assert all(f"'{risky}" in text for risky in (*ids[:4], "=a")) and "'-1.5" not in text
     back = read_table(f"p.{suffix}", id="id")
     assert sorted(back.id) == sorted(ids) and cohort.fit(back).outcomes == [4, 4]
@@ -203,9 +206,22 @@ def test_each_size_limit_is_named(limit, monkeypatch, capsys):
 
 
 def test_the_suggested_fit_command_runs_in_a_shell(command):
-    planned = command(*PLAN.split(), "--ignore", "kilos")
+    planned = command(
+        *PLAN.split(), "--ignore", "kilos", "--actions=-1,a&b", "--out", "my plan.csv"
+    )
     assert "random recruitment" in planned.stdout
-    Path("out.csv").write_text(Path("out.csv").read_text().replace(",\n", ",1\n", 50))
-    fitted = command(*planned.stdout.splitlines()[-1].split()[1:], "--force")
+    plan = Path("my plan.csv")
+    plan.write_bytes(plan.read_bytes().replace(b",\n", b",1\n", 50))
+    line = f"{planned.stdout.splitlines()[-1]} --force"
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    fitted = subprocess.run(
+        line, shell=True, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
     assert fitted.returncode == 0 and "kilos" not in fitted.stdout
-    assert "warning: out.csv: 10 row(s) without a reward" in fitted.stderr
+    assert "warning: my plan.csv: 10 row(s) without a reward" in fitted.stderr
+
+
+def test_the_suggested_command_uses_the_quotes_that_windows_understands():
+    words = ["sclb", r"C:\data\cohort.csv", r"C:\my data\plan.csv", "a,b", "R&D", "Bob's", 'a"b']
+    expected = r"""sclb C:\data\cohort.csv "C:\my data\plan.csv" "a,b" "R&D" "Bob's" "a""b" """
+    assert shell_line(words, windows=True) == expected.strip()

@@ -1,6 +1,8 @@
 """`sclb plan`, `fit` and `assign`. Each imports `sclb.study` itself, since that is slow."""
 
 import argparse
+import os
+import re
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -63,9 +65,21 @@ def _plan(arguments: argparse.Namespace) -> None:
     line = ["sclb", "fit", arguments.cohort, *arguments.outcomes, arguments.out]
     for name in ("id", "actions", *_ROLES, "encoding", "decimal", "sheet"):
         if value := getattr(arguments, name):
-            line += [f"--{name}", ",".join(value) if isinstance(value, list) else value]
+            text = ",".join(value) if isinstance(value, list) else value
+            # On its own, a value that starts with a dash would be taken for an option.
+            line += [f"--{name}={text}"] if text.startswith("-") else [f"--{name}", text]
     line += ["--repeat"] * arguments.repeat + ["--out", "policy.json"]
-    print(" ", shlex.join(map(str, line)))
+    print(" ", shell_line(list(map(str, line)), windows=os.name == "nt"))
+
+
+def shell_line(words: list[str], windows: bool) -> str:
+    """A command to paste into a POSIX shell, or into cmd or PowerShell."""
+    if not windows:
+        return shlex.join(words)
+    plain = re.compile(r"[\w./\\:-]+")
+    return " ".join(
+        word if plain.fullmatch(word) else '"{}"'.format(word.replace('"', '""')) for word in words
+    )
 
 
 def _fit(arguments: argparse.Namespace) -> None:
