@@ -11,6 +11,8 @@ import yaml
 
 from tests.reference import ROOT
 
+pytestmark = pytest.mark.slow
+
 HEADER = """---
 jupytext:
   text_representation: {extension: .md, format_name: myst}
@@ -33,18 +35,23 @@ def small_book(tmp_path):
         shutil.copy(ROOT / name, tmp_path)
     shutil.copytree(ROOT / "book", tmp_path / "book", ignore=shutil.ignore_patterns("*.md"))
     shutil.copytree(ROOT / "sclb", tmp_path / "sclb")
-    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: book/index\n")
+    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: book/index\n", encoding="utf-8")
 
     def write(code):
-        (tmp_path / "book/index.md").write_text(f"{HEADER}```{{code-cell}} ipython3\n{code}\n```\n")
+        page = f"{HEADER}```{{code-cell}} ipython3\n{code}\n```\n"
+        (tmp_path / "book/index.md").write_text(page, encoding="utf-8")
         return tmp_path
 
     return write
 
 
 def make_book(folder):
+    if not shutil.which("make") or os.name == "nt":
+        pytest.skip("the Makefile needs make and a POSIX shell")
+    if not (folder / ".venv").exists():
+        (folder / ".venv").symlink_to(sys.prefix)  # make cannot take a path with a space
     # An empty READY keeps make from installing anything.
-    line = ("make", "book", f"VENV={sys.prefix}", "READY=")
+    line = ("make", "book", "VENV=.venv", "READY=")
     return run(folder, *line, PYTHONPATH=str(folder), MAKEFLAGS="")
 
 
@@ -58,6 +65,22 @@ def test_a_failing_chapter_fails_the_build(small_book):
     assert result.returncode != 0 and "the claim broke" in result.stdout + result.stderr
 
 
+def test_a_slow_font_cache_and_a_progress_bar_do_not_fail_the_build(small_book, monkeypatch):
+    folder = small_book(
+        "import matplotlib.pyplot\nfrom tqdm import tqdm\n\nassert sum(tqdm(range(3))) == 3"
+    )
+    slow = folder / ".tools/fc-list"  # Matplotlib speaks up after five seconds
+    slow.parent.mkdir()
+    slow.write_text("#!/bin/sh\nsleep 6\n", encoding="utf-8")
+    slow.chmod(0o755)
+    monkeypatch.setenv("PATH", str(slow.parent), prepend=os.pathsep)
+    monkeypatch.setenv("MPLCONFIGDIR", str(folder / ".matplotlib"))
+    monkeypatch.delenv("TQDM_DISABLE")
+    result = make_book(folder)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "building the font cache" in result.stderr
+
+
 def test_a_change_in_sclb_reaches_the_page_through_every_cache(small_book, monkeypatch):
     folder = small_book(
         "import pandas as pd, sclb\nfrom sclb.experiments._store import Table\n"
@@ -66,11 +89,13 @@ def test_a_change_in_sclb_reaches_the_page_through_every_cache(small_book, monke
     )
     monkeypatch.setenv("SCLB_CACHE_DIR", str(folder / ".cache"))
     for number in (1, 2):
-        with (folder / "sclb/__init__.py").open("a") as source:
+        with (folder / "sclb/__init__.py").open("a", encoding="utf-8") as source:
             source.write(f"PROBE = {number}\n")
         result = make_book(folder)
         assert result.returncode == 0, result.stdout + result.stderr
-        assert f"seen {number}" in (folder / "_build/html/book/index.html").read_text()
+        assert f"seen {number}" in (folder / "_build/html/book/index.html").read_text(
+            encoding="utf-8"
+        )
 
 
 def test_the_repository_address_comes_from_the_environment(small_book, monkeypatch):
@@ -78,13 +103,18 @@ def test_the_repository_address_comes_from_the_environment(small_book, monkeypat
     monkeypatch.setenv("GITHUB_REPOSITORY", "OWNER/NAME")
     folder = small_book("assert 1 < 2")
     assert make_book(folder).returncode == 0
-    assert "mybinder.org/v2/gh/OWNER/NAME/" in (folder / "_build/html/book/index.html").read_text()
+    assert "mybinder.org/v2/gh/OWNER/NAME/" in (folder / "_build/html/book/index.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_every_page_is_in_the_book_and_every_cell_is_collected():
-    toc = yaml.safe_load((ROOT / "_toc.yml").read_text())
+    toc = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
     listed = [toc["root"], *(c["file"] for part in toc["parts"] for c in part["chapters"])]
-    pages = {f"book/{path.name}": path.read_text() for path in (ROOT / "book").glob("*.md")}
+    pages = {
+        f"book/{path.name}": path.read_text(encoding="utf-8")
+        for path in (ROOT / "book").glob("*.md")
+    }
     assert sorted(f"{name}.md" for name in listed) == sorted(pages)
     collected = run(ROOT, sys.executable, "-m", "pytest", "--collect-only", "-q").stdout
     for name, text in pages.items():
