@@ -22,10 +22,10 @@ jobs:
       SCLB_REQUIRE_BROWSER: "1"
       SCLB_BROWSER: google-chrome # the runner's image has it
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: ${{ github.event_name != 'schedule' && 'pip' || '' }}
@@ -33,9 +33,29 @@ jobs:
       - run: make lint
       - run: make book
       - run: make test
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
+
+  unit:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {os: macos-latest, python: "3.11"}
+          - {os: windows-latest, python: "3.11"}
+          - {os: ubuntu-latest, python: "3.14"}
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: ${{ matrix.python }}
+      - run: python -m pip install --constraint constraints.txt --editable ".[book,dask,dev]"
+      - run: python -m pytest sclb tests -m "not slow"
 
   deploy:
     if: github.ref == 'refs/heads/main' && github.event_name != 'pull_request'
@@ -49,4 +69,4 @@ jobs:
       url: ${{ steps.pages.outputs.page_url }}
     steps:
       - id: pages
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
