@@ -1,12 +1,15 @@
-PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# An environment keeps its interpreter until PYTHON names another.
+PYTHON ?= $(shell test -x $(BIN)/python && echo $(BIN)/python || echo python3)
+BASE_PYTHON := $(shell "$(PYTHON)" -c 'import os, sys; print(os.path.realpath(getattr(sys, "_base_executable", sys.executable)))')
+CREATED := $(VENV)/.python-$(firstword $(shell echo "$(BASE_PYTHON)" | cksum))
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 READY := $(VENV)/.ready
 SITE := _build/html/.built
 SOURCES := _config.yml _toc.yml $(shell find book sclb -type f -not -path '*/__pycache__/*')
 
-.PHONY: book test lint lab bench curves clean
+.PHONY: book test quick lint lab bench curves pins clean
 
 book:
 	rm -f $(SITE)
@@ -15,6 +18,9 @@ book:
 # Some tests open the built pages, so the book is built first if it is out of date.
 test: $(SITE)
 	$(BIN)/python -m pytest
+
+quick: $(READY)
+	$(BIN)/python -m pytest sclb tests -m "not slow"
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -30,7 +36,7 @@ lint: $(READY)
 
 lab: $(READY)
 	$(INSTALL) --editable ".[lab]"
-	JUPYTER_CONFIG_PATH=$(CURDIR)/.jupyter $(BIN)/jupyter-lab book
+	JUPYTER_CONFIG_PATH="$$PWD/.jupyter" $(BIN)/jupyter-lab book
 
 bench: $(READY)
 	$(INSTALL) --editable ".[bench]"
@@ -39,16 +45,30 @@ bench: $(READY)
 curves: $(READY)
 	$(BIN)/python -c 'from sclb.experiments._catalogue import store_jester_curves; store_jester_curves()'
 
+pins: $(READY)
+	$(INSTALL) --editable ".[pins]"
+	for version in 3.11.0 3.12 3.13 3.14; do \
+	  for system in x86_64-manylinux_2_28 aarch64-apple-darwin x86_64-pc-windows-msvc; do \
+	    MACOSX_DEPLOYMENT_TARGET=14.0 $(BIN)/uv pip compile --quiet pyproject.toml --all-extras \
+	      --constraint constraints.txt --only-binary :all: --no-binary accbpg \
+	      --python-version $$version --python-platform $$system >/dev/null || exit 1; \
+	  done; \
+	done
+
 clean:
 	rm -rf _build
 
 $(SITE): $(READY) $(SOURCES)
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
-	TQDM_DISABLE=1 $(BIN)/jupyter-book build . --all -W -n --keep-going
+	$(BIN)/jupyter-book build . --all -W -n --keep-going
 	touch $@
 
-$(READY): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sclb needs Python 3.11 or later: make PYTHON=/path/to/python")'
-	$(PYTHON) -m venv $(VENV)
+$(READY): $(CREATED) pyproject.toml constraints.txt
 	$(INSTALL) --editable ".[book,dask,dev]"
+	touch $@
+
+# Without --clear, venv would leave the old interpreter in place.
+$(CREATED):
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sclb needs Python 3.11 or later: make PYTHON=/path/to/python")'
+	"$(BASE_PYTHON)" -m venv $(if $(wildcard $(VENV)/pyvenv.cfg),--clear) $(VENV)
 	touch $@

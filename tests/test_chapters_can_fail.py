@@ -10,6 +10,8 @@ from sclb.design import _solve
 from sclb.ridge import Ridge
 from tests.reference import ROOT
 
+pytestmark = pytest.mark.slow
+
 THEORY = [
     "setting",
     "ridge-bound",

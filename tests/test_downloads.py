@@ -12,9 +12,14 @@ from nbclient import NotebookClient
 from tests.reference import ROOT
 
 DOWNLOADS = ROOT / "_build/html/_sources/book"
-CHAPTERS = sorted(p.stem for p in (ROOT / "book").glob("*.md") if "{code-cell}" in p.read_text())
+CHAPTERS = sorted(
+    p.stem for p in (ROOT / "book").glob("*.md") if "{code-cell}" in p.read_text(encoding="utf-8")
+)
 
-pytestmark = pytest.mark.skipif(not DOWNLOADS.exists(), reason="the book is not built")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not DOWNLOADS.exists(), reason="the book is not built"),
+]
 
 
 @pytest.fixture(scope="module")

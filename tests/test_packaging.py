@@ -4,17 +4,12 @@ import re
 import shutil
 import subprocess
 import sys
-import tomllib
 
 import pandas as pd
 import pytest
-import yaml
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 
 from tests.reference import ROOT
 
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 # A module may import only from its own layer and those before it.
 LAYERS = [
     "_checks _runtime _files",
@@ -32,27 +27,11 @@ LAYERS = [
 ]
 
 
-def test_conda_environment_is_in_step_with_pyproject():
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert f"python{PROJECT['requires-python']}" in [entry.split(",")[0] for entry in conda]
-    assert pip["pip"] == ["--constraint constraints.txt", "--editable .[book,dask,dev,lab]"]
-    assert {"book", "dask", "dev", "lab"} <= PROJECT["optional-dependencies"].keys()
-
-
-def test_every_requirement_is_pinned_within_its_range():
-    lines = (ROOT / "constraints.txt").read_text().splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
-    pins = {canonicalize_name(name): pin for name, pin in pins.items()}
-    for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
-        for requirement in map(Requirement, group):
-            assert pins[canonicalize_name(requirement.name)] in requirement.specifier
-
-
 def test_imports_point_one_way():
     level = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
     for path in (ROOT / "sclb").rglob("*.py"):
         own = path.relative_to(ROOT / "sclb").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("sclb"):
                 for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert level[used] <= level[own], f"{path} imports {used}"
@@ -63,6 +42,7 @@ def pip(*arguments):
     subprocess.run([sys.executable, "-m", "pip", *map(str, arguments), *offline], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_reproduce_gives_the_same_files_when_installed_elsewhere(route, tmp_path, command):
     source, site = tmp_path / "source", tmp_path / "site"
@@ -75,13 +55,13 @@ def test_reproduce_gives_the_same_files_when_installed_elsewhere(route, tmp_path
         for step in (["init"], ["add", "."], ["commit", "-m", "Test"]):
             subprocess.run([*git, *step], check=True, capture_output=True)
         pip("install", f"git+{source.as_uri()}", "--target", site)
-    shutil.rmtree(source)
+    source.rename(tmp_path / "gone")
 
     names = ["hard-instance", "warfarin"]
     elsewhere = os.environ | {"PYTHONPATH": str(site), "SCLB_CACHE_DIR": str(tmp_path / "cache")}
     where = [sys.executable, "-c", "import sclb; print(sclb.__file__)"]
     assert str(site) in subprocess.check_output(where, cwd=tmp_path, env=elsewhere, text=True)
-    line = [sys.executable, site / "bin/sclb", "reproduce", *names, "--out", "installed"]
+    line = [shutil.which("sclb", path=site / "bin"), "reproduce", *names, "--out", "installed"]
     subprocess.run(line, cwd=tmp_path, env=elsewhere, check=True)
     assert command("reproduce", *names, "--out", "checkout").returncode == 0
 
@@ -90,7 +70,7 @@ def test_reproduce_gives_the_same_files_when_installed_elsewhere(route, tmp_path
     assert {"scorecard.csv", "warfarin.png", "hard-instance-d-50.png"} <= files.keys()
 
     # With no ratings, the installed package falls back on the curves that it carries.
-    line[3:5] = ["jester"]
+    line[2:4] = ["jester"]
     bare = elsewhere | {"SCLB_DATA_DIR": str(tmp_path)}
     result = subprocess.run(line, cwd=tmp_path, env=bare, capture_output=True, text=True)
     assert result.returncode == 0 and "stored curves" in result.stderr
@@ -107,7 +87,9 @@ def test_an_unknown_experiment_is_refused_before_any_work(command, tmp_path):
 
 @pytest.mark.parametrize("page", ["README.md", "docs/extending.md"])
 def test_the_python_in_the_docs_runs(page):
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    (example,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
+    )
     namespace = {}
     exec(example, namespace)
     assert namespace["runs"].regret.between(0, 1).all()

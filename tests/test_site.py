@@ -14,6 +14,8 @@ from playwright.sync_api import expect, sync_playwright
 import sclb
 from tests.reference import ROOT
 
+pytestmark = pytest.mark.slow
+
 SITE, PREFIX = ROOT / "_build/html", "/some/sub-path/"
 PAGES = sorted(path.stem for path in (ROOT / "book").glob("*.md"))
 SCREENS = {"desktop": {"width": 1400, "height": 900}, "phone": {"width": 375, "height": 700}}
@@ -99,7 +101,7 @@ def test_a_page_is_whole(page, base, name):
             target = SITE / unquote(parts.path)
             assert target.is_file(), link
             assert not parts.fragment or unquote(parts.fragment) in anchors(target), link
-    if "{code-cell}" in (ROOT / f"book/{name}.md").read_text():
+    if "{code-cell}" in (ROOT / f"book/{name}.md").read_text(encoding="utf-8"):
         assert page.locator(f"a[href$='{name}.ipynb']").count() == 1
 
 

@@ -150,7 +150,7 @@ def test_a_version_1_policy_and_plan_still_open():
     ],
 )
 def test_a_damaged_policy_is_refused(change, message, tmp_path):
-    stored = json.loads((ROOT / "tests/formats/policy-1.json").read_text())
-    (tmp_path / "policy.json").write_text(json.dumps(stored | change))
+    stored = json.loads((ROOT / "tests/formats/policy-1.json").read_text(encoding="utf-8"))
+    (tmp_path / "policy.json").write_text(json.dumps(stored | change), encoding="utf-8")
     with pytest.raises(ValueError, match=message):
         Policy.load(tmp_path / "policy.json")

@@ -31,7 +31,11 @@ _PAPER_MINUTES = {
 def machine() -> str:
     """The processor that this is running on, and its number of cores."""
     info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    named = (
+        re.search(r"model name\s*: (.*)", info.read_text(encoding="utf-8"))
+        if info.exists()
+        else None
+    )
     return f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores"
 
 
