@@ -4,6 +4,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -23,6 +24,33 @@ def finite_array(name: str, value: ArrayLike) -> Floats:
         where = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
         raise ValueError(f"{name} has a NaN or infinite value" + f" at index {where}" * bool(where))
     return array
+
+
+def precision(value: Any) -> float:
+    """The relative rounding error of the coarsest floating-point type in an array or table."""
+    if isinstance(value, list | tuple) and value:
+        return precision(value[0])
+    kinds = value.dtypes if isinstance(value, pd.DataFrame) else [np.asarray(value).dtype]
+    sizes = [kind.itemsize for kind in kinds if kind.kind == "f"]
+    return float(np.finfo(f"f{min([*sizes, 8])}").eps)
+
+
+def aligned(name: str, table: Any, labels: pd.Index | None) -> Any:
+    """A pandas object with its rows in the order of `labels`; anything else as it is."""
+    if labels is None or not isinstance(table, pd.Series | pd.DataFrame):
+        return table
+    index = table.index
+    if len(index) != len(labels) or index.equals(labels):
+        return table
+    if index.is_unique and labels.is_unique and labels.isin(index).all():
+        return table.reindex(labels)
+    # Rows that were never given names can only be meant in order.
+    if any(each.equals(pd.RangeIndex(len(each))) for each in (index, labels)):
+        return table
+    raise ValueError(
+        f"{name} has an index that cannot be matched with the contexts'; give both the same "
+        f"unique labels, or pass {name}.to_numpy() to match by position"
+    )
 
 
 def require_shape(name: str, array: NDArray[Any], shape: tuple[int, ...], meaning: str) -> None:

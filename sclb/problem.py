@@ -1,8 +1,9 @@
 """What the learner knows (`Problem`) and what it must pay to see (`Bandit`)."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from sclb import _checks
@@ -18,6 +19,8 @@ class Problem:
         p: the probability of each context at deployment. Uniform by default.
         available: booleans of shape (contexts, actions). All true by default.
 
+    Where the contexts come as a pandas table, other pandas arguments are matched to it by index.
+
     Example:
         >>> import numpy as np, sclb
         >>> sclb.Problem(np.ones((4, 2, 3)))
@@ -28,7 +31,7 @@ class Problem:
         self, features: ArrayLike, p: ArrayLike | None = None, available: ArrayLike | None = None
     ) -> None:
         rows = _feature_array("features", features, ("contexts", "actions", "d"))
-        self._set_up(rows, rows.shape[1], p, available)
+        self._set_up(features, rows, rows.shape[1], p, available)
 
     @classmethod
     def per_action(
@@ -48,12 +51,24 @@ class Problem:
         """
         problem = cls.__new__(cls)
         rows = _feature_array("contexts", contexts, ("contexts", "k"))
-        problem._set_up(rows, _checks.whole_number("n_actions", n_actions), p, available)
+        problem._set_up(contexts, rows, _checks.whole_number("n_actions", n_actions), p, available)
         return problem
 
     def _set_up(
-        self, rows: Floats, n_actions: int, p: ArrayLike | None, available: ArrayLike | None
+        self,
+        given: ArrayLike,
+        rows: Floats,
+        n_actions: int,
+        p: ArrayLike | None,
+        available: ArrayLike | None,
     ) -> None:
+        self._precision = _checks.precision(given)
+        # The first pandas argument names the contexts, and later ones are matched to it.
+        tables = (
+            each for each in (given, p, available) if isinstance(each, pd.Series | pd.DataFrame)
+        )
+        self._labels = next((table.index for table in tables), None)
+        p, available = self._aligned("p", p), self._aligned("available", available)
         self._rows = _checks.read_only(rows)
         # Parameters are held as (blocks, k); a dense problem is a single block.
         self._blocks = n_actions if self._per_action else 1
@@ -62,6 +77,10 @@ class Problem:
         self.d: int = self._blocks * rows.shape[-1]
         self.p: Floats = _checks.read_only(_distribution(p, len(rows)))
         self.available: Mask = _checks.read_only(_availability(available, (len(rows), n_actions)))
+
+    def _aligned(self, name: str, table: Any) -> Any:
+        """A pandas object's rows in the order of the contexts; anything else as it is."""
+        return _checks.aligned(name, table, self._labels)
 
     @property
     def features(self) -> Floats:
@@ -74,6 +93,11 @@ class Problem:
     @property
     def _per_action(self) -> bool:
         return self._rows.ndim == 2
+
+    def _pair_table(self, name: str, value: ArrayLike) -> Floats:
+        return _checks.pair_table(
+            name, self._aligned(name, value), (self.n_contexts, self.n_actions)
+        )
 
     def _locate(self, contexts: Ints, actions: Ints) -> tuple[Floats, Ints]:
         """Each pair's non-zero stretch of features, and the block that it falls in."""
@@ -98,10 +122,16 @@ class Problem:
         norms = np.einsum("...k,...k->...", mapped, mapped)
         return norms.T if self._per_action else norms
 
-    def _replace(self, rows: Floats, p: ArrayLike | None, available: ArrayLike) -> "Problem":
+    def _replace(self, contexts: Any, p: ArrayLike | None) -> "Problem":
+        rows, available = self._rows[contexts], self.available[contexts]
         if self._per_action:
-            return Problem.per_action(rows, self.n_actions, p, available)
-        return Problem(rows, p, available)
+            other = Problem.per_action(rows, self.n_actions, p, available)
+        else:
+            other = Problem(rows, p, available)
+        other._precision = self._precision
+        if self._labels is not None:
+            other._labels = self._labels[contexts]
+        return other
 
     def with_p(self, p: ArrayLike) -> "Problem":
         """The same problem under another context distribution.
@@ -111,7 +141,7 @@ class Problem:
             >>> sclb.Problem.per_action([[1], [2]], 2).with_p([0.9, 0.1]).p
             array([0.9, 0.1])
         """
-        return self._replace(self._rows, p, self.available)
+        return self._replace(slice(None), self._aligned("p", p))
 
     def __repr__(self) -> str:
         return f"Problem({self.n_contexts} contexts, {self.n_actions} actions, d={self.d})"
@@ -134,7 +164,9 @@ class Bandit:
 
     def __init__(self, problem: Problem, mean_rewards: ArrayLike, noise: float = 0.0) -> None:
         _checks.instance("problem", problem, Problem)
-        rewards = _checks.finite_array("mean_rewards", mean_rewards)
+        rewards = _checks.finite_array(
+            "mean_rewards", problem._aligned("mean_rewards", mean_rewards)
+        )
         _checks.require_shape("mean_rewards", rewards, problem.available.shape, _PER_PAIR)
         self.problem = problem
         self.mean_rewards: Floats = _checks.read_only(rewards.copy())
@@ -144,7 +176,7 @@ class Bandit:
 
     def regret(self, policy: ArrayLike) -> float:
         """Exact simple regret of an action per context, or of (contexts, actions) probabilities."""
-        table = _checks.finite_array("policy", policy)
+        table = _checks.finite_array("policy", self.problem._aligned("policy", policy))
         if table.shape == self.problem.p.shape:
             table = (table[:, None] == np.arange(self.problem.n_actions)).astype(float)
         _checks.require_shape("policy", table, self.mean_rewards.shape, _PER_PAIR)
@@ -168,13 +200,15 @@ class Bandit:
     def subset(self, contexts: ArrayLike) -> "Bandit":
         """The bandit on some of its contexts (indices or a mask), with p renormalised."""
         problem, chosen = self.problem, np.asarray(contexts)
+        if chosen.dtype == bool:
+            chosen = np.asarray(problem._aligned("contexts", contexts))
         try:
             p = problem.p[chosen]
         except IndexError as error:
             raise ValueError(f"contexts must be indices or a mask: {error}") from None
         if not p.sum() > 0:
             raise ValueError("contexts must include one with positive probability")
-        part = problem._replace(problem._rows[chosen], p / p.sum(), problem.available[chosen])
+        part = problem._replace(chosen, p / p.sum())
         return Bandit(part, self.mean_rewards[chosen], self.noise)
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from sclb import _checks
 from sclb._checks import Floats, Ints, Mask
-from sclb.design._minimax import minimax_design
+from sclb.design._minimax import minimax_design, whitened
 from sclb.problem import Bandit, Problem
 from sclb.sampling import draw
 
@@ -51,9 +51,10 @@ def contextual_rage(
     _checks.instance("bandit", bandit, Bandit)
     epsilon, delta = _checks.probability("epsilon", epsilon), _checks.probability("delta", delta)
     problem, rng = bandit.problem, np.random.default_rng(_checks.whole_number("seed", seed, 0))
-    policies, means = _enumerate(problem)
+    policies = _enumerate(problem)
     if np.abs(bandit.mean_rewards[problem.available]).max() > 1 + 1e-9 or bandit.noise > 1:
         raise ValueError("bandit must have mean rewards in [-1, 1] and noise at most 1")
+    problem, means = _without_units(problem, policies, passive)
     phi, alive, log = problem.features, np.arange(len(policies)), []
     for number in range(1, math.ceil(math.log2(2 / epsilon)) + 1):
         if len(alive) == 1:
@@ -70,9 +71,9 @@ def contextual_rage(
             )
         pairs = draw(weights, size, rng)
         rewards = bandit.mean_rewards[pairs] + bandit.noise * rng.standard_normal(size)
-        inverse = np.linalg.pinv(np.einsum("xa,xai,xaj->ij", weights, phi, phi), hermitian=True)
+        sigma = np.einsum("xa,xai,xaj->ij", weights, phi, phi)
         # Each row is an unbiased estimate, from one sample, of every survivor's value.
-        values = (phi[pairs] * rewards[:, None]) @ inverse @ means[alive].T
+        values = (phi[pairs] * rewards[:, None]) @ np.linalg.solve(sigma, means[alive].T)
         alive = alive[~_beaten(values, accuracy, _SECOND_MOMENT * worst, log_odds)]
         log.append((number, accuracy, worst, size, len(alive)))
     columns = ["round", "accuracy", "design value", "samples", "survivors"]
@@ -90,12 +91,13 @@ def complexity(bandit: Bandit, epsilon: float, *, passive: bool = False) -> floa
     """
     _checks.instance("bandit", bandit, Bandit)
     epsilon = _checks.probability("epsilon", epsilon)
-    policies, means = _enumerate(bandit.problem)
+    policies = _enumerate(bandit.problem)
     if len(policies) == 1:
         return 0.0
+    problem, means = _without_units(bandit.problem, policies, passive)
     gaps = np.array([bandit.regret(policy) for policy in policies])
     directions = (means - means[gaps.argmin()]) / np.maximum(epsilon, gaps)[:, None]
-    return minimax_design(bandit.problem, directions, passive, tol=1e-3)[1]
+    return minimax_design(problem, directions, passive, tol=1e-3)[1]
 
 
 def catoni(samples: ArrayLike, variance: float, delta: float) -> float:
@@ -142,8 +144,19 @@ def _beaten(values: Floats, margin: float, variance: float, log_odds: float) -> 
     return beaten
 
 
-def _enumerate(problem: Problem) -> tuple[Ints, Floats]:
-    """One policy for each distinct mean feature vector phi_pi, and those vectors."""
+def _without_units(problem: Problem, policies: Ints, passive: bool) -> tuple[Problem, Floats]:
+    """The problem on whitened features, and each policy's mean feature vector there."""
+    if len(policies) > 1:
+        problem = whitened(problem, problem.available * (problem.p[:, None] if passive else 1.0))
+    return problem, _means(problem, policies)
+
+
+def _means(problem: Problem, policies: Ints) -> Floats:
+    return problem.p @ problem.features[np.arange(problem.n_contexts), policies]
+
+
+def _enumerate(problem: Problem) -> Ints:
+    """One policy for each distinct mean feature vector phi_pi."""
     choices = []
     for context, available in enumerate(problem.available):
         actions = np.flatnonzero(available)
@@ -156,9 +169,7 @@ def _enumerate(problem: Problem) -> tuple[Ints, Floats]:
     if (count := math.prod(map(len, choices))) > _MOST_POLICIES:
         raise _too_many(f"{count:,}")
     policies = np.array(list(product(*choices)))
-    means = problem.p @ problem.features[np.arange(problem.n_contexts), policies]
-    kept = np.sort(np.unique(means, axis=0, return_index=True)[1])
-    return policies[kept], means[kept]
+    return policies[np.sort(np.unique(_means(problem, policies), axis=0, return_index=True)[1])]
 
 
 def _too_many(count: str) -> ValueError:

@@ -109,7 +109,7 @@ def test_contrasts_match_the_dense_formula(per_action):
 
     planner, doubt = Planner(problem, 1, 0.1, False), rng.random((7, 3)) * (expected > 0)
     root = planner.frame.inverse_root(np.ones((3, 7)))
-    aimed = np.einsum("bij,bjk,bik->", root, planner.aim_at(leaders, doubt), root)
+    aimed = np.einsum("bij,bjk,bik->", root, planner.aim_at(planner.frame, leaders, doubt), root)
     assert aimed == pytest.approx(np.sum(doubt * expected))
 
 

@@ -1,7 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import sclb
+from sclb.design import budgeted_design
 from sclb.ridge import Ridge, greedy_policy
 from tests.reference import random_problem
 
@@ -72,3 +74,23 @@ def test_ties_are_shared_among_available_actions_only():
     problem = sclb.Problem([[[0.3], [0.1 + 0.2], [0.2], [5.0]]], available=[[1, 1, 1, 0]])
     assert greedy_policy(problem, [1.0]).tolist() == [[0.5, 0.5, 0, 0]]
     assert np.allclose(greedy_policy(problem, [0.0]), [[1 / 3, 1 / 3, 1 / 3, 0]])
+
+
+def test_pandas_arguments_are_matched_by_index():
+    contexts = pd.DataFrame({"x": [1.0, 2.0, 3.0]}, index=list("abc"))
+    p = pd.Series({"c": 0.7, "a": 0.1, "b": 0.2})
+    table = pd.DataFrame([[1, 1], [1, 0], [0, 1]], index=list("cab"))
+    problem = sclb.Problem.per_action(contexts, 2, p, table)
+    in_order = [[1, 0], [0, 1], [1, 1]]
+    assert np.allclose(problem.p, [0.1, 0.2, 0.7]) and problem.available.tolist() == in_order
+    assert np.allclose(problem.with_p(p[::-1]).with_p(p).p, problem.p)
+    bandit = sclb.Bandit(problem, table * [1, 3])
+    assert bandit.regret(pd.Series({"c": 0, "b": 1, "a": 0})) == pytest.approx(0.7 * 2)
+    assert bandit.subset(p > 0.5).mean_rewards.tolist() == [[1, 3]]
+    assert np.allclose(sclb.optimal_design(problem, floor=table / 4).weights * 4, in_order)
+    taken = pd.DataFrame([[1, 1], [0, 0], [0, 0]], index=list("cab"))
+    assert not budgeted_design(problem, 2, collected=taken).weights[2].any()
+    # Rows with no names are taken in order, and names that do not match are refused.
+    assert np.allclose(problem.with_p(p.reset_index(drop=True)).p, [0.7, 0.1, 0.2])
+    with pytest.raises(ValueError, match="p has an index that cannot be matched"):
+        problem.with_p(p.rename({"c": "d"}))

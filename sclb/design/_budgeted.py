@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from sclb import _checks
 from sclb._checks import Floats, Ints, Mask
 from sclb._runtime import one_blas_thread
-from sclb.design._criteria import Average, Criterion, Pool, Reading, WorstCase
+from sclb.design._criteria import Average, Criterion, Pool, Reading, WorstCase, square_root
 from sclb.design._frame import Frame
 from sclb.design._native import Stop, minimise
 from sclb.design._region import Region
@@ -51,8 +51,7 @@ def budgeted_design(
         array([0. , 0.5, 0.5])
     """
     _checks.instance("problem", problem, Problem)
-    shape = (problem.n_contexts, problem.n_actions)
-    counts = _checks.pair_table("collected", 0 if collected is None else collected, shape)
+    counts = problem._pair_table("collected", 0 if collected is None else collected)
     budget, stop = _checks.whole_number("budget", budget), Stop(tol, progress=True)
     with one_blas_thread():
         planner = Planner(problem, budget, lam, once_per_context)
@@ -78,8 +77,22 @@ class Planner:
             (problem.p + 1e-9 / problem.n_contexts) * self.available / self.available.sum(axis=0)
         )
         self.log_random = np.log(np.maximum(random, 1e-300))
-        even = self.available / self.available.sum()
-        self.frame = Frame(problem._rows, even, random, _checks.positive("lam", lam) / budget)
+        self.lam = _checks.positive("lam", lam)
+        self.frame = self._whitened(self.available / self.available.sum(), budget)
+
+    def _whitened(self, weights: Floats, size: int) -> Frame:
+        rows, precision = self.problem._rows, self.problem._precision
+        return Frame(rows, weights, self.available, self.lam / size, precision)
+
+    def _frame_for(self, start: Floats, counts: Floats, size: int) -> Frame:
+        """The features of a batch, with the samples already taken in their prior."""
+        frame = self.frame.with_prior(
+            (self.frame.prior * self.budget + self.frame.moment(counts)) / size
+        )
+        if frame.suits(start):
+            return frame
+        frame = self._whitened(start + counts / size, size)
+        return frame.with_prior(frame.prior + frame.moment(counts / size))
 
     def solve(
         self,
@@ -87,10 +100,10 @@ class Planner:
         collected: Floats,
         closeness: float,
         stop: Stop,
-        aim: Floats | None = None,
+        aim: tuple[Ints, Floats] | None = None,
         offered: Mask | None = None,
     ) -> Design:
-        """The next `size` pairs' design, for tr(aim S^-1) or else the paper's criterion.
+        """The next `size` pairs' design, for the contrasts in `aim` or else the paper's criterion.
 
         `offered` narrows the pairs that may be chosen.
         """
@@ -99,26 +112,29 @@ class Planner:
         )
         counts = np.ascontiguousarray(collected.T)
         region = _BudgetRegion(unused, size, self.once_per_context, self.repeats)
-        frame = self.frame.with_prior(
-            (self.frame.prior * self.budget + self.frame.moment(counts)) / size
-        )
+        frame = self._frame_for(np.broadcast_to(region.start, counts.shape), counts, size)
         criterion: Criterion = (
-            WorstCase(frame, self.problem.p, self.available) if aim is None else Average(aim)
+            WorstCase(frame, self.problem.p, self.available)
+            if aim is None
+            else Average(square_root(self.aim_at(frame, *aim)))
         )
         if _checks.non_negative("closeness", closeness):
             criterion = _Near(criterion, region, self.log_random, closeness)
-        return minimise(criterion, Pool(frame, region), stop, narrow=False)
+        design = minimise(criterion, Pool(frame, region), stop, narrow=False)
+        if not np.isfinite(design.value):
+            raise ValueError(f"closeness={closeness:g} is so large that the criterion overflows")
+        return design
 
-    def aim_at(self, leaders: Ints, weights: Floats) -> Floats:
+    def aim_at(self, frame: Frame, leaders: Ints, weights: Floats) -> Floats:
         """The sum of weights * c c', over contrasts c between each action and its leader."""
         each = np.arange(len(leaders))
         if self.problem._per_action:
             # The covariance is block diagonal, so only the diagonal blocks of c c' count.
             own = weights.T.copy()
             own[leaders, each] = weights.sum(axis=1)
-            return self.frame.moment(own)
+            return frame.moment(own)
         contrasts = self.problem._rows - self.problem._rows[each, leaders][:, None]
-        white = contrasts.reshape(weights.size, -1) @ self.frame.basis.T
+        white = contrasts.reshape(weights.size, -1) @ frame.basis[0].T
         return ((white.T * weights.ravel()) @ white)[None]
 
     def unused(self, collected: Floats, size: int) -> Mask:
@@ -177,6 +193,12 @@ class _Near:
     ) -> None:
         self.inner, self.region = inner, region
         self.log_reference, self.closeness = log_reference, closeness
+        nearest = region.tilt(log_reference)
+        if np.isinf(_exp(np.vdot(nearest, self._cost(nearest)))):
+            raise ValueError(
+                f"closeness={closeness:g} is too large: the budget forces the design so far from "
+                "random recruitment that the criterion overflows; lower either"
+            )
 
     def move(self, weights: Floats, root: Floats, damping: float) -> None:
         self.weights = weights
@@ -189,10 +211,15 @@ class _Near:
         rival = self.region.tilt(self.log_reference + slope / self.closeness)
         drop = np.vdot(self.weights - rival, slope) + np.vdot(rival, self._cost(rival))
         cost = self._cost(self.weights)
-        value = inner.value * float(np.exp(np.vdot(self.weights, cost)))
+        value = inner.value * _exp(np.vdot(self.weights, cost))
         # A constant added to all gains changes no optimum, and keeps them positive.
         gain = np.maximum(slope + cost[self.region.open].max() - cost, 0) + self.closeness
-        return Reading(value, inner.smoothed * float(np.exp(max(drop, -600))), gain, inner.smoothed)
+        return Reading(value, inner.smoothed * _exp(drop), gain, inner.smoothed)
 
     def _cost(self, weights: Floats) -> Floats:
         return self.closeness * (np.log(np.maximum(weights, 1e-300)) - self.log_reference)
+
+
+def _exp(power: float | np.floating) -> float:
+    """Far from random recruitment the penalty overflows, which only rules that design out."""
+    return np.inf if power > 700 else float(np.exp(power))

@@ -38,22 +38,27 @@ class Criterion(Protocol):
 
 
 class Average:
-    """tr(M S^-1) for a fixed M, given as (blocks, rank, rank)."""
+    """tr(M S^-1) for a fixed M, given as a (blocks, rank, rank) factor C with C C' = M."""
 
-    def __init__(self, aim: Floats) -> None:
-        self.factor = _square_root(aim)
+    def __init__(self, factor: Floats) -> None:
+        self.factor = factor
 
     def move(self, weights: Floats, root: Floats, damping: float = 1.0) -> None:
         self.half = half = root @ self.factor
         self.value = float(np.vdot(half, half))
-        if not self.value > 0:
-            raise ValueError("features are zero in every context with p > 0")
-        self.gain_root = half.transpose(0, 2, 1) @ root
+        if not self.value > 1e-280:
+            raise ValueError(
+                "features are zero in every context with p > 0, or so small beside the ridge "
+                "that their variances round to zero"
+            )
+        # Gains are relative to the value, so that they cannot underflow when it is tiny.
+        self.gain_root = half.transpose(0, 2, 1) @ root / np.sqrt(self.value)
 
     def read(self, pool: Pool) -> Reading:
         gain = pool.frame.squared_norms(self.gain_root)
         from_prior = float(np.vdot(self.gain_root @ pool.frame.prior, self.gain_root))
-        bound = self.value**2 / (pool.region.best(gain) + from_prior)
+        bound = self.value / (pool.region.best(gain) + from_prior)
+        gain *= self.value
         return Reading(self.value, bound, gain, self.value)
 
     def whitened_aim(self) -> Floats:
@@ -109,7 +114,7 @@ class WorstCase:
         return variance, worst
 
     def _average_over(self, shares: Floats, weights: Floats, root: Floats) -> None:
-        self.average = Average(self.frame.moment(shares))
+        self.average = Average(square_root(self.frame.moment(shares)))
         self.average.move(weights, root)
 
     def _respond(self, variance: Floats, worst: Floats, damping: float) -> Floats:
@@ -148,7 +153,7 @@ class KieferWolfowitz:
         return np.broadcast_to(np.eye(self.root.shape[1]) / 2, self.root.shape)
 
 
-def _square_root(matrix: Floats) -> Floats:
+def square_root(matrix: Floats) -> Floats:
     """C with C C' = matrix, and exact zeros where the matrix has only rounding noise.
 
     That noise would be multiplied by the inverse of a nearly singular covariance.

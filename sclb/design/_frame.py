@@ -2,10 +2,13 @@
 
 import copy
 from collections.abc import Iterator
+from functools import partial
+from itertools import cycle
 
 import numpy as np
 
 from sclb._checks import Floats, Ints, Mask
+from sclb.design._whitening import stacked_triangle, whiten
 
 # Numbers per chunk: a chunk and its temporaries stay in a core's cache.
 _CHUNK_SIZE = 32_768
@@ -16,37 +19,58 @@ class Frame:
 
     A change of basis leaves every phi' S^-1 phi as it was, and removes both bad scaling and
     rank deficiency. Matrices have shape (blocks, rank, rank). The blocks of a per-action
-    problem share one copy of the context features.
+    problem share one copy of the context features, unless no one basis suits them all.
 
     Args:
         rows: (contexts, actions, d) features, or (contexts, k) for one block per action.
-        sampled: weights that are positive wherever a design can be.
-        target: weights that are positive wherever predictions matter.
+        sampled: the starting design, which is positive wherever a design can be.
+        needed: the pairs whose predictions matter.
         ridge: the multiple of the identity added to every covariance.
+        precision: the relative rounding error of the features.
     """
 
-    def __init__(self, rows: Floats, sampled: Floats, target: Floats, ridge: float) -> None:
+    def __init__(
+        self, rows: Floats, sampled: Floats, needed: Mask, ridge: float, precision: float
+    ) -> None:
         self.shape = sampled.shape
         self.blocks = len(sampled) if rows.ndim == 2 else 1
-        relevance = (sampled + target).reshape(self.blocks, -1).sum(axis=0)
-        self.basis = _whitening(rows, relevance, ridge)
-        self.size = len(self.basis)
+        weights, needed = sampled.reshape(self.blocks, -1), needed.reshape(self.blocks, -1)
+        self._whiten(
+            rows, weights.mean(axis=0)[None], np.max(needed, axis=0)[None], ridge, precision
+        )
+        if self.blocks > 1 and not self.suits(sampled):
+            self._whiten(rows, weights, needed, ridge, precision)
+
+    def _whiten(
+        self, rows: Floats, weights: Floats, needed: Mask, ridge: float, precision: float
+    ) -> None:
+        """Take one basis for each row of `weights`, padded to a common size."""
+        pieces, whitenings = partial(_pieces, rows), []
+        for own_weights, own_needed in zip(weights, needed, strict=True):
+            if (found := whiten(pieces, own_weights, own_needed, ridge, precision)) is None:
+                raise ValueError(
+                    "floor and cap give no weight to a direction that some context needs, so "
+                    "every design has infinite uncertainty; loosen them or set ridge > 0"
+                )
+            whitenings.append(found)
+        ranks = [len(each.basis) for each in whitenings]
+        self.size, self.rank = max(ranks), sum(ranks) * self.blocks // len(ranks)
         if not self.size:
             raise ValueError("features are all zero, so there is nothing to learn")
-        self.chunks = [(span, self.basis @ raw.T) for span, raw in _pieces(rows)]
-
-        prior = ridge * self.basis @ self.basis.T
-        spread, axes = np.linalg.eigh(self.moment(sampled) + prior)
-        unreachable = spread < 1e-13
-        self.rank = int(np.sum(~unreachable))
+        self.basis = np.zeros((len(ranks), self.size, rows.shape[-1]))
         # Filling the directions that a block never sees makes it invertible and changes no norm.
-        filler = (axes * unreachable[:, None, :]) @ axes.transpose(0, 2, 1)
-        if unreachable.any() and np.vdot(filler, self.moment(target)) > 1e-11:
-            raise ValueError(
-                "floor and cap give no weight to a direction that some context needs, so every "
-                "design has infinite uncertainty; loosen them or set ridge > 0"
-            )
-        self.prior: Floats = prior + filler
+        prior = np.tile(np.eye(self.size), (len(ranks), 1, 1))
+        for block, rank in enumerate(ranks):
+            self.basis[block, :rank], prior[block, :rank, :rank] = whitenings[block]
+        self.prior: Floats = np.broadcast_to(prior, (self.blocks, self.size, self.size))
+        # Other rows may be far out in this basis, and nothing depends on them.
+        used = (weights > 0) | needed
+        self.chunks = [(span, self.basis @ (raw.T * used[:, None, span])) for span, raw in pieces()]
+
+    def suits(self, weights: Floats) -> bool:
+        """Whether this design's covariance is near enough the identity to be inverted safely."""
+        spread = np.linalg.eigvalsh(self.prior + self.moment(weights))
+        return bool(spread.min() > 1e-6 * spread.max())
 
     def with_prior(self, prior: Floats) -> "Frame":
         """The same features, with another matrix added to every covariance."""
@@ -59,10 +83,10 @@ class Frame:
         part, step = self.with_prior(prior), _chunk_length(self.size)
         part.chunks, waiting, done, seen = [], [], 0, 0
         for span, chunk in self.chunks:
-            waiting.append(chunk.compress(columns[span], axis=1))
-            seen += waiting[-1].shape[1]
+            waiting.append(chunk.compress(columns[span], axis=2))
+            seen += waiting[-1].shape[2]
             if seen - done >= step / 2 or chunk is self.chunks[-1][1]:
-                part.chunks.append((slice(done, seen), np.hstack(waiting)))
+                part.chunks.append((slice(done, seen), np.concatenate(waiting, axis=2)))
                 waiting, done = [], seen
         part.shape = (self.blocks, seen)
         return part
@@ -72,26 +96,38 @@ class Frame:
         total = np.zeros((self.blocks, self.size, self.size))
         weights = weights.reshape(self.blocks, -1)
         for span, chunk in self.chunks:
-            for block in range(self.blocks):
-                total[block] += (chunk * weights[block, span]) @ chunk.T
+            for block, columns in zip(range(self.blocks), cycle(chunk)):
+                total[block] += (columns * weights[block, span]) @ columns.T
         return total
+
+    def moment_root(self, weights: Floats) -> Floats:
+        """C with C C' equal to the moment, keeping directions that its rounding would lose."""
+        moment = self.moment(weights)
+        spread = np.linalg.eigvalsh(moment)
+        if (spread[:, 0] > 1e-6 * spread[:, -1]).all():
+            return np.linalg.cholesky(moment)
+        roots = np.sqrt(weights).reshape(self.blocks, -1)
+        for block in range(self.blocks):
+            parts = ((c[block % len(c)] * roots[block, span]).T for span, c in self.chunks)
+            moment[block] = stacked_triangle([0 * moment[block], stacked_triangle(parts)]).T
+        return moment
 
     def squared_norms(self, matrix: Floats) -> Floats:
         """|matrix phi|^2 for every pair."""
         norms = np.empty(self.shape).reshape(self.blocks, -1)
         for span, chunk in self.chunks:
-            for block in range(self.blocks):
-                mapped = matrix[block] @ chunk
+            for block, columns in zip(range(self.blocks), cycle(chunk)):
+                mapped = matrix[block] @ columns
                 np.einsum("ij,ij->j", mapped, mapped, out=norms[block, span])
         return norms.reshape(self.shape)
 
     def mapped(self, matrix: Floats, pairs: Ints) -> Floats:
         """matrix phi for these pairs, as (blocks, rank, pairs), zero outside each one's block."""
         block, column = np.divmod(pairs, self.shape[0] * self.shape[1] // self.blocks)
-        features = np.empty((self.size, len(pairs)))
+        features = np.empty((len(self.basis), self.size, len(pairs)))
         for span, chunk in self.chunks:
             here = (span.start <= column) & (column < span.stop)
-            features[:, here] = chunk[:, column[here] - span.start]
+            features[:, :, here] = chunk[:, :, column[here] - span.start]
         return matrix @ features * (block == np.arange(self.blocks)[:, None, None])
 
     def inverse_root(self, weights: Floats) -> Floats:
@@ -122,26 +158,3 @@ def _pieces(rows: Floats) -> Iterator[tuple[slice, Floats]]:
             piece = table[first : first + step]
             offset = action * n_contexts + first
             yield slice(offset, offset + len(piece)), piece
-
-
-def _whitening(rows: Floats, weights: Floats, ridge: float) -> Floats:
-    """A (rank, k) matrix that turns ridge I + sum weights * phi phi' into the identity."""
-    with np.errstate(all="ignore"):
-        gram = ridge * np.eye(rows.shape[-1])
-        for span, raw in _pieces(rows):
-            gram += (raw.T * weights[span]) @ raw
-        scale = np.sqrt(gram.diagonal())
-        gram = gram / scale / scale[:, None]
-    if np.isfinite(gram).all():
-        spread, axes = np.linalg.eigh(gram)
-        if spread[0] > 1e-6 * spread[-1]:
-            return (axes / np.sqrt(spread)).T / scale
-    # The Gram matrix squares the condition number, so telling small from zero takes a slower QR.
-    triangle = np.sqrt(ridge) * np.eye(rows.shape[-1])
-    for span, raw in _pieces(rows):
-        triangle = np.linalg.qr(np.vstack([triangle, raw * np.sqrt(weights[span, None])]), "r")
-    scale = np.abs(triangle).max(axis=0)
-    scale[scale == 0] = np.inf
-    _, singular, axes = np.linalg.svd(triangle / scale)
-    kept = singular > 1e-12 * singular[0]
-    return axes[kept] / singular[kept, None] / scale

@@ -5,10 +5,18 @@ import numpy as np
 from sclb._checks import Floats
 from sclb._runtime import one_blas_thread
 from sclb.design._criteria import Pool, WorstCase
+from sclb.design._frame import Frame
 from sclb.design._native import Stop, minimise
 from sclb.design._region import Region, make_region
 from sclb.design._solve import finish, make_frame
 from sclb.problem import Problem
+
+
+def whitened(problem: Problem, weights: Floats) -> Problem:
+    """The problem in a basis, free of units and collinearity, where this design has Sigma = I."""
+    frame = Frame(problem.features, weights.T, weights.T > 0, 0.0, problem._precision)
+    features = (problem.features * (weights > 0)[:, :, None]) @ frame.basis[0].T
+    return Problem(features, problem.p, problem.available)
 
 
 def minimax_design(
@@ -26,7 +34,7 @@ def minimax_design(
     counted = np.pad(np.zeros(own.room.shape, dtype=bool), widen, constant_values=True)
     stop = Stop(tol)
     with one_blas_thread():
-        frame = make_frame(rows, region, 1.0 * counted, ridge=0.0)
+        frame = make_frame(Problem(rows), region, counted, ridge=0.0)
         criterion = WorstCase(frame, np.ones(1), counted.reshape(-1, 1))
         design = finish(minimise(criterion, Pool(frame, region), stop), stop)
     return design.weights[: problem.n_contexts], design.value

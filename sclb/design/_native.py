@@ -16,6 +16,9 @@ from sclb.design._result import Design
 from sclb.design._stepper import Stepper
 from sclb.design._working_set import WorkingSet
 
+# Gaps this small are within reach of rounding error, and of the reserve that every design keeps.
+_ROUNDING_GAP = 1e-8
+
 
 @dataclass(frozen=True)
 class Stop:
@@ -26,6 +29,7 @@ class Stop:
     time_limit: float | None = None
     progress: bool = False
     newton_tol: float | None = None  # a tighter gap, sought only while Newton's method makes way
+    adjustable: bool = False  # whether the user can set max_iter and time_limit
     began: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:
@@ -37,6 +41,16 @@ class Stop:
     def elapsed(self) -> float:
         return time.perf_counter() - self.began
 
+    def cause(self, design: Design) -> str:
+        """Why a design that missed the tolerance stopped, with advice that the user can follow."""
+        if self.time_limit is not None and self.elapsed() >= self.time_limit:
+            return "raise time_limit"
+        if len(design.history) >= self.max_iter:
+            return "raise max_iter" if self.adjustable else "that was the last step allowed"
+        if design.gap <= _ROUNDING_GAP:
+            return f"rounding error allows no gap below about {design.gap:.1g} here"
+        return "the solver could get no closer"
+
 
 class _Record:
     """The best design and the best lower bound among the readings of the whole pool."""
@@ -45,22 +59,33 @@ class _Record:
         self.stop, self.bar = stop, bar
         self.value, self.lower_bound, self.gap = np.inf, 0.0, np.inf
         self.history: list[tuple[float, float]] = []
+        self.progress_step, self.progress_gap = 0, np.inf  # when the gap last fell by a tenth
 
     def gap_with(self, reading: Reading) -> float:
-        value, bound = min(self.value, reading.value), max(self.lower_bound, reading.lower_bound)
-        return max(value / bound - 1, 0.0)
+        value = float(min(self.value, reading.value))
+        bound = float(max(self.lower_bound, reading.lower_bound))
+        return max(value / bound - 1, 0.0) if bound > 0 else np.inf
+
+    def has_stalled(self) -> bool:
+        # Momentum may need thousands of steps to catch up with a Newton finish that failed.
+        patience = 300 if self.gap <= _ROUNDING_GAP else 5000
+        return len(self.history) > 2 * self.progress_step + patience
 
     def is_last_step(self) -> bool:
         limit = self.stop.time_limit or np.inf
-        return len(self.history) + 1 >= self.stop.max_iter or self.stop.elapsed() >= limit
+        spent = len(self.history) + 1 >= self.stop.max_iter or self.stop.elapsed() >= limit
+        return spent or self.has_stalled()
 
     def settles(self, weights: Floats, reading: Reading, tol: float) -> bool:
         """Count a step that read the whole pool, and say whether to stop there."""
-        if reading.value < self.value:
+        if reading.value < self.value or not self.history:
             self.value, self.weights = reading.value, weights
-        if reading.lower_bound > self.lower_bound:
+        if reading.lower_bound > self.lower_bound or not self.history:
             self.lower_bound, self.gain = reading.lower_bound, reading.gain
-        self.gap, last = self.gap_with(reading), self.is_last_step()
+        self.gap = self.gap_with(reading)
+        if self.gap < 0.9 * self.progress_gap:
+            self.progress_step, self.progress_gap = len(self.history), self.gap
+        last = self.is_last_step()
         self.bar.set_postfix_str(f"gap {self.gap:.1e}, wanted {self.stop.tol:.0e}", refresh=False)
         self.count_step()
         return last or self.gap <= tol

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sclb import _checks
 from sclb._checks import Floats
 from sclb.problem import Problem
 
@@ -77,7 +76,11 @@ def make_region(
     lower = (
         np.zeros(problem.available.T.shape) if floor is None else _limit("floor", floor, problem)
     )
-    if floor is not None and np.ndim(floor) and np.asarray(floor)[~problem.available].any():
+    if (
+        floor is not None
+        and np.ndim(floor)
+        and problem._pair_table("floor", floor)[~problem.available].any()
+    ):
         raise ValueError("floor is positive on a pair that is not available")
     upper = np.minimum(_limit("cap", 1.0 if cap is None else cap, problem), 1.0)
     if cap is not None and (lower > upper + _ROUNDING * upper).any():
@@ -105,7 +108,7 @@ def make_region(
 
 
 def _limit(name: str, value: ArrayLike, problem: Problem) -> Floats:
-    table = _checks.pair_table(name, value, (problem.n_contexts, problem.n_actions))
+    table = problem._pair_table(name, value)
     return np.multiply(table.T, problem.available.T, order="C")
 
 

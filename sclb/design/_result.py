@@ -27,4 +27,4 @@ class Design:
     @property
     def gap(self) -> float:
         """value / lower_bound - 1."""
-        return self.value / self.lower_bound - 1
+        return self.value / self.lower_bound - 1 if self.lower_bound > 0 else float("inf")

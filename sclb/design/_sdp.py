@@ -52,7 +52,7 @@ def solve_sdp(
 
     root = frame.inverse_root(weights)
     value = float(p @ (frame.squared_norms(root) * counted).max(axis=0))
-    average = Average(frame.moment(mu))
+    average = Average(frame.moment_root(mu))
     average.move(weights, root)
     _, bound, gain, _ = average.read(Pool(frame, region))
     bound = min(bound, value)
@@ -79,25 +79,25 @@ def _run(
     """The solver's weights, and the multiplier of each pair's constraint."""
     import cvxpy as cp  # slow to import, and most users never need it
 
-    columns = np.hstack([chunk for _, chunk in frame.chunks])
-    outer = np.einsum("im,jm->ijm", columns, columns).reshape(frame.size**2, -1)
+    columns = np.concatenate([chunk for _, chunk in frame.chunks], axis=2)
+    columns = np.broadcast_to(columns, (frame.blocks, *columns.shape[1:]))
     w, t = cp.Variable(counted.shape), cp.Variable(len(p), nonneg=True)
     free = w - region.floor
     limits = [free >= 0, cp.sum(free, axis=region.axis) == region.mass.ravel()]
     if (bounded := region.room < region.mass).any():
         limits.append(free[bounded] <= region.room[bounded])
 
-    by_block = cp.reshape(w, (frame.blocks, columns.shape[1]), order="C")
+    by_block = cp.reshape(w, (frame.blocks, columns.shape[2]), order="C")
     sigma = [cp.Variable((frame.size, frame.size), symmetric=True) for _ in range(frame.blocks)]
     upper = np.triu_indices(frame.size)
     for block, matrix in enumerate(sigma):
-        moment = outer[upper[0] * frame.size + upper[1]] @ by_block[block]
+        moment = (columns[block, upper[0]] * columns[block, upper[1]]) @ by_block[block]
         limits.append(matrix[upper] == frame.prior[block][upper] + moment)
 
     schur = []
     for pair in np.flatnonzero(counted):
-        block, column = divmod(pair, columns.shape[1])
-        phi, corner = columns[:, [column]], cp.reshape(t[pair % len(p)], (1, 1), order="C")
+        block, column = divmod(pair, columns.shape[2])
+        phi, corner = columns[block][:, [column]], cp.reshape(t[pair % len(p)], (1, 1), order="C")
         schur.append(cp.bmat([[corner, phi.T], [phi, sigma[block]]]) >> 0)
 
     with warnings.catch_warnings():

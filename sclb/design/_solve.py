@@ -56,7 +56,7 @@ def optimal_design(
         2.946
     """
     _checks.instance("problem", problem, Problem)
-    stop = Stop(tol, max_iter, time_limit, progress)
+    stop = Stop(tol, max_iter, time_limit, progress, adjustable=True)
     ridge = _checks.non_negative("ridge", ridge)
     if solver not in ("native", *MEMORY_LIMIT):
         raise ValueError(f"solver must be 'native', 'clarabel', 'scs' or 'mosek'; got {solver!r}")
@@ -69,7 +69,7 @@ def optimal_design(
     if solver == "native":
         return finish(_solve_native(problem, region, ridge, stop, worst_context=False), stop)
     counted = problem.available.T & (problem.p > 0)
-    frame = make_frame(problem._rows, region, problem.p * counted, ridge)
+    frame = make_frame(problem, region, counted, ridge)
     return finish(solve_sdp(frame, region, problem.p, counted, solver, stop), stop)
 
 
@@ -93,7 +93,7 @@ def g_optimal_design(
         5.0
     """
     _checks.instance("problem", problem, Problem)
-    stop = Stop(tol, max_iter, time_limit, progress)
+    stop = Stop(tol, max_iter, time_limit, progress, adjustable=True)
     ridge = _checks.non_negative("ridge", ridge)
     design = _solve_native(problem, make_region(problem), ridge, stop, worst_context=True)
     return finish(design, stop)
@@ -115,8 +115,8 @@ def settled_design(
     return finish(_solve_native(problem, region, ridge, stop, worst_context), stop)
 
 
-def make_frame(rows: Floats, region: Region, target: Floats, ridge: float) -> Frame:
-    return Frame(rows, region.floor + region.start, target / target.sum(), ridge)
+def make_frame(problem: Problem, region: Region, needed: Mask, ridge: float) -> Frame:
+    return Frame(problem._rows, region.floor + region.start, needed, ridge, problem._precision)
 
 
 def finish(design: Design, stop: Stop) -> Design:
@@ -124,7 +124,7 @@ def finish(design: Design, stop: Stop) -> Design:
     if not design.converged:
         warnings.warn(
             f"the design did not converge: its proven gap is {design.gap:.2g}, above "
-            f"tol={stop.tol:g}, after {stop.elapsed():.2g} s; raise max_iter or time_limit",
+            f"tol={stop.tol:g}, after {stop.elapsed():.2g} s; {stop.cause(design)}",
             RuntimeWarning,
             stacklevel=3,
         )
@@ -142,9 +142,8 @@ def _solve_native(
         copies, region, counted = problem.n_actions, region.merge_actions(), counted[:1]
     p = None if worst_context else problem.p
     with one_blas_thread():
-        frame = make_frame(
-            problem._rows, region, counted * (1.0 if p is None else p), ridge * copies
-        )
+        needed = counted if p is None else counted & (p > 0)
+        frame = make_frame(problem, region, needed, ridge * copies)
         design = minimise(_criterion(frame, p, counted, ridge), Pool(frame, region), stop)
     return replace(
         design,
@@ -161,5 +160,5 @@ def _criterion(frame: Frame, p: Floats | None, counted: Mask, ridge: float) -> C
     if p is None:
         return WorstCase(frame, np.ones(1), counted.reshape(-1, 1))
     if len(counted) == 1:
-        return Average(frame.moment(p))
+        return Average(frame.moment_root(p))
     return WorstCase(frame, p, counted)

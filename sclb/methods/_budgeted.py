@@ -67,7 +67,7 @@ def _first_batch(planner: Planner, size: int, closeness: float) -> Floats:
     return finish(planner.solve(size, nothing, closeness, stop), stop).weights
 
 
-def doubt(planner: Planner, fit: Ridge, rng: np.random.Generator) -> Floats | None:
+def doubt(planner: Planner, fit: Ridge, rng: np.random.Generator) -> tuple[Ints, Floats] | None:
     """Weigh each contrast with a leading action by the density of its true value at zero."""
     problem, theta = planner.problem, fit.theta
     leaders = _leaders(problem, theta, rng)
@@ -80,7 +80,7 @@ def doubt(planner: Planner, fit: Ridge, rng: np.random.Generator) -> Floats | No
     sd = np.sqrt((fit._noise_variance() + 1e-100) * np.where(matters, variances, 1))
     logs = np.where(matters, -0.5 * (gaps / sd) ** 2 - np.log(sd), -np.inf)
     weights = problem.p[:, None] * np.exp(np.maximum(logs - logs.max(), -40)) * matters
-    return planner.aim_at(leaders, weights / weights.sum())
+    return leaders, weights / weights.sum()
 
 
 def _leaders(problem: Problem, theta: Floats, rng: np.random.Generator) -> Ints:

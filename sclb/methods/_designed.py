@@ -54,11 +54,12 @@ def from_weights(weights: ArrayLike) -> Method:
         >>> len(sclb.simulate(sclb.datasets.hard_instance(5, 10), uniform, [20], trials=3))
         3
     """
-    return Method(partial(_given, _checks.finite_array("weights", weights)))
+    _checks.finite_array("weights", weights)
+    return Method(partial(_given, weights))
 
 
-def _given(weights: Floats, problem: Problem, setup: Setup) -> Explore:
-    table = _checks.pair_table("weights", weights, (problem.n_contexts, problem.n_actions))
+def _given(weights: ArrayLike, problem: Problem, setup: Setup) -> Explore:
+    table = problem._pair_table("weights", weights)
     return _drawing_from([table * problem.available], setup)
 
 

@@ -31,7 +31,7 @@ def round_design(
         array([2, 2])
     """
     _checks.instance("problem", problem, Problem)
-    table = _checks.pair_table("weights", weights, (problem.n_contexts, problem.n_actions))
+    table = problem._pair_table("weights", weights)
     budget = _checks.whole_number("budget", budget)
     if abs(table.sum() - 1) > 1e-6 or table[~problem.available].any():
         raise ValueError("weights must sum to 1 over the available pairs, and be 0 elsewhere")
@@ -47,6 +47,7 @@ class Rounder:
         from scipy.spatial import KDTree  # slow to import
 
         rows = problem._rows.reshape(-1, problem._rows.shape[-1])
+        rows = rows / np.maximum(np.abs(rows).max(axis=0), 1e-300)  # or the spread could overflow
         order = KDTree(rows / (rows.std(axis=0) + 1e-150), leafsize=2).indices
         if problem._per_action:
             order = (order * problem.n_actions + np.arange(problem.n_actions)[:, None]).ravel()
