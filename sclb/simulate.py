@@ -1,11 +1,14 @@
 """Repeated studies: explore, fit, and score the greedy policy at every budget."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, wrap_non_picklable_objects
+from joblib.parallel import get_active_backend
 
 from sclb import _checks
 from sclb._checks import Floats, Ints
@@ -77,17 +80,19 @@ def simulate(
     ]
     batches = [range(first, min(first + _BATCH, trials)) for first in range(0, trials, _BATCH)]
     # One batch gains nothing from workers, which take a second to start.
-    parallel = Parallel(n_jobs if len(batches) > 1 else 1, return_as="generator", max_nbytes=None)
+    workers = n_jobs if len(batches) > 1 else 1
+    streams = get_active_backend()[0].supports_return_generator
+    parallel = Parallel(workers, return_as="generator" if streams else "list", max_nbytes=None)
     with progress_bar(progress, desc="simulate", total=len(runs) * (1 + len(batches))) as bar:
         explorers, tables = [], []
         for explore in parallel(
-            delayed(_prepare)(method, bandit, group[-1], lam, replace, seed)
+            _task(_prepare, method, bandit, group[-1], lam, replace, seed)
             for _, method, group in runs
         ):
             explorers.append(explore)
             bar.update()
         for table in parallel(
-            delayed(_run_batch)(label, explore, scored, group, numbers, lam, seed)
+            _task(_run_batch, label, explore, scored, group, numbers, lam, seed)
             for (label, _, group), explore in zip(runs, explorers, strict=True)
             for numbers in batches
         ):
@@ -117,12 +122,17 @@ class _Trial:
         return rewards.copy()
 
 
+def _task(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A call that any backend can send to a worker: methods are closures, which pickle refuses."""
+    return delayed(wrap_non_picklable_objects(partial(function, *arguments)))()
+
+
 def _prepare(
     method: Method, bandit: Bandit, budget: int, lam: float, replace: bool, seed: int
 ) -> Explore:
     setup = Setup(budget, lam, replace, np.random.default_rng([seed, 2]))
     with one_blas_thread():
-        return method.prepare(bandit.problem, setup)
+        return wrap_non_picklable_objects(method.prepare(bandit.problem, setup))
 
 
 def _run_batch(

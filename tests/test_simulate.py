@@ -1,3 +1,4 @@
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,6 +41,14 @@ def test_results_depend_on_the_seed_alone():
     alone = sclb.simulate(HARD, "rflinucb", [10], trials=7)
     assert alone.regret.tolist() == serial.query("method == 'rflinucb'").regret[:7].tolist()
     assert not serial.equals(sclb.simulate(HARD, names, [10, 30], trials=30, seed=1))
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_every_backend_gives_the_same_results(backend):
+    methods = {**METHODS, "own": Method(lambda *terms: METHODS["passive"].prepare(*terms))}
+    with joblib.parallel_config(backend=backend):
+        runs = sclb.simulate(HARD, methods, [10], trials=26, n_jobs=2)
+    pd.testing.assert_frame_equal(runs, sclb.simulate(HARD, methods, [10], trials=26, n_jobs=1))
 
 
 def test_a_design_is_solved_once(monkeypatch):
