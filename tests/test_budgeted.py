@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from scipy.stats import norm
 
 import sclb
 from sclb.design import budgeted_design
 from sclb.design._budgeted import Planner
+from sclb.design._native import Stop
 from sclb.methods import METHODS
+from sclb.methods._budgeted import doubt
 from sclb.ridge import Ridge
 from sclb.sampling import draw, round_design
 from tests.reference import optimum, random_problem, value, variances
@@ -107,10 +110,10 @@ def test_contrasts_match_the_dense_formula(per_action):
     fit = Ridge(problem, 0.1).add(x, a, np.zeros(21))
     assert np.allclose(fit._contrast_variances(leaders), expected)
 
-    planner, doubt = Planner(problem, 1, 0.1, False), rng.random((7, 3)) * (expected > 0)
+    planner, weights = Planner(problem, 1, 0.1, False), rng.random((7, 3)) * (expected > 0)
     root = planner.frame.inverse_root(np.ones((3, 7)))
-    aimed = np.einsum("bij,bjk,bik->", root, planner.aim_at(planner.frame, leaders, doubt), root)
-    assert aimed == pytest.approx(np.sum(doubt * expected))
+    aimed = np.einsum("bij,bjk,bik->", root, planner.aim_at(planner.frame, leaders, weights), root)
+    assert aimed == pytest.approx(np.sum(weights * expected))
 
 
 def test_batches_go_to_the_decision_in_doubt():
@@ -134,3 +137,61 @@ def test_batches_go_to_the_decision_in_doubt():
 def test_batches_survive_rewards_with_no_noise_or_signal(rewards):
     bandit = sclb.Bandit(random_problem(0, per_action=True), rewards)
     assert not sclb.simulate(bandit, ["active-batched"], [3, 20], trials=2).regret.any()
+
+
+@pytest.mark.parametrize("closeness", [1e-3, 0.1, 1.0])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_of_a_loose_solve_is_below_the_optimum(closeness, seed):
+    problem = random_problem(seed)
+    best = budgeted_design(problem, 3, closeness=closeness, tol=1e-5).value
+    for tol in (1, 0.1, 0.01):
+        assert budgeted_design(problem, 3, closeness=closeness, tol=tol).lower_bound <= best
+
+
+def test_doubt_is_p_times_the_density_of_a_tie():
+    problem, rng = random_problem(5, masked=True), np.random.default_rng(0)
+    x, a = np.nonzero(problem.available)
+    fit, phi = Ridge(problem, 0.1).add(x, a, rng.normal(size=len(x))), problem.features
+    leaders, weights = doubt(Planner(problem, 1, 0.1, False), fit, rng)
+    assert (leaders == np.where(problem.available, phi @ fit.theta, -np.inf).argmax(axis=1)).all()
+    covariance = fit._noise_variance() * np.linalg.inv(phi[x, a].T @ phi[x, a] + 0.1 * np.eye(4))
+    expected = np.zeros((7, 3))
+    for context, action in zip(x, a, strict=True):
+        if (contrast := phi[context, leaders[context]] - phi[context, action]).any():
+            density = norm.pdf(0, contrast @ fit.theta, np.sqrt(contrast @ covariance @ contrast))
+            expected[context, action] = problem.p[context] * density
+    assert np.allclose(weights, expected / expected.sum())
+
+
+def test_random_recruitment_shares_a_context_among_its_available_actions():
+    problem = random_problem(0, masked=True)
+    shares = problem.available / problem.available.sum(axis=1, keepdims=True)
+    weights = budgeted_design(problem, 1, closeness=1e3, tol=1e-4).weights
+    assert np.allclose(weights, problem.p[:, None] * shares, atol=2e-3)
+
+
+def test_a_batch_of_a_larger_study_has_the_ridge_of_its_own_size():
+    problem = random_problem(0)
+    design = Planner(problem, 20, 4.0, False).solve(5, np.zeros((7, 3)), 0.0, Stop(1e-5))
+    assert design.value == pytest.approx(optimum(problem, ridge=4 / 5, cap=1 / 5), rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "skipped"), [("active-capped", 0), ("active-batched", 40)])
+def test_closeness_draws_a_batch_towards_random_recruitment(name, skipped):
+    # The last hundred contexts are the more informative.
+    problem = sclb.Problem.per_action(np.repeat([[1.0], [3.0]], 100, axis=0), 2)
+    for closeness, share in ((0, 1), (100, 0.5)):
+        pairs = explored(METHODS[name].using(closeness=closeness), problem, 160, trials=1)[0]
+        assert (pairs[skipped:, 0] >= 100).mean() == pytest.approx(share, abs=0.15)
+
+
+def test_later_batches_count_every_repeat(monkeypatch):
+    solve, totals = Planner.solve, []
+
+    def spy(planner, size, collected, *rest):
+        totals.append(collected.sum())
+        return solve(planner, size, collected, *rest)
+
+    monkeypatch.setattr(Planner, "solve", spy)
+    explored(METHODS["active-batched"], random_problem(0), 400, trials=1)
+    assert totals == [0, 100, 200, 300]

@@ -181,3 +181,12 @@ def test_mosek_accepts_our_options_and_its_own_error_is_reported(monkeypatch):
 def test_an_oversized_sdp_is_refused(solver):
     with pytest.raises(ValueError, match=r"GB of memory.*solver='native'"):
         sclb.optimal_design(sclb.datasets.warfarin().problem, solver=solver)
+
+
+@pytest.mark.parametrize("limit", ["floor", "cap"])
+def test_a_limit_on_one_action_alone_is_kept(limit):
+    problem = random_problem(0, per_action=True)
+    limits = {limit: np.tile([0.08, 0, 0] if limit == "floor" else [0.02, 1, 1], (7, 1))}
+    design = sclb.optimal_design(problem, **limits)
+    assert_feasible(problem, design.weights, **limits)
+    assert design.value == pytest.approx(optimum(problem, **limits), rel=1e-3)

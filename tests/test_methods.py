@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sclb
-from sclb.methods import METHODS, Setup
+from sclb.methods import METHODS, Setup, from_weights
 from tests.reference import random_problem, variances
 
 
@@ -46,11 +46,12 @@ def test_baselines_draw_contexts_from_p(name):
 
 
 @pytest.mark.parametrize("per_action", [False, True])
-def test_rflinucb_plays_the_most_uncertain_action(per_action):
+@pytest.mark.parametrize("lam", [1e-3, 30.0])
+def test_rflinucb_plays_the_most_uncertain_action(per_action, lam):
     problem = random_problem(2, per_action=per_action, masked=True)
     counts = np.zeros((7, 3))
-    for x, a in explored(METHODS["rflinucb"], problem, 80)[1]:
-        norms = variances(problem, counts, ridge=1e-3)[x]
+    for x, a in explored(METHODS["rflinucb"], problem, 80, lam=lam)[1]:
+        norms = variances(problem, counts, ridge=lam)[x]
         assert norms[a] == pytest.approx(norms.max())
         counts[x, a] += 1
 
@@ -59,8 +60,10 @@ def test_planner_sampler_replays_a_literal_planner():
     rng = np.random.default_rng(3)
     phi = rng.normal(size=(4, 3))
     # Identical contexts make the planner deterministic.
-    problem = sclb.Problem(np.tile(phi, (40, 1, 1)))
-    sigma, reference, plays = 1e-3 * np.eye(3), None, np.zeros(4)
+    # The fifth action would be the planner's favourite, were it available.
+    features = np.tile(np.vstack([phi, [30, 0, 0]]), (40, 1, 1))
+    problem = sclb.Problem(features, available=np.tile(np.arange(5) < 4, (40, 1)))
+    sigma, reference, plays = 1e-3 * np.eye(3), None, np.zeros(5)
     for _ in range(40):
         if reference is None or np.linalg.det(sigma) > 2 * np.linalg.det(reference):
             reference = sigma
@@ -91,3 +94,30 @@ def test_bad_options_are_refused_by_name():
         explored(METHODS["active"].using(alpha=2), random_problem(0), 5)
     with pytest.raises(ValueError, match=r"\['beta'\] are unknown"):
         METHODS["active"].using(beta=1)
+
+
+def test_trials_take_turns_among_the_estimates_of_p():
+    # From its one record, an estimate puts all of p, and so all samples, on one context.
+    problem = sclb.Problem(np.eye(4)[:, None])
+    runs = explored(METHODS["active-empirical"], problem, 20, trials=20, lam=1e-6)
+    records = np.random.default_rng(0).multinomial(1, problem.p, 10).argmax(axis=1)
+    assert [set(pairs[:, 0]) for pairs in runs] == [{x} for x in np.tile(records, 2)]
+
+
+def test_the_first_draw_without_replacement_follows_the_design():
+    def first_contexts(method, problem):
+        runs = explored(method, problem, 1, replace=False, trials=3000)
+        return frequencies(problem, np.vstack(runs)).sum(axis=1)
+
+    unequal = sclb.Problem([[[1.0]], [[5.0]]], [0.8, 0.2])
+    assert first_contexts(METHODS["passive"], unequal) == pytest.approx([0.8, 0.2], abs=0.03)
+    # The floor gives the rare context a quarter, which is more than the optimum would.
+    rare = sclb.Problem(np.eye(2)[:, None], [0.99, 0.01])
+    floored = METHODS["active"].using(alpha=0.5)
+    assert first_contexts(floored, rare) == pytest.approx([0.75, 0.25], abs=0.03)
+
+
+def test_weights_of_your_own_skip_unavailable_pairs():
+    problem = random_problem(0, masked=True)
+    seen = frequencies(problem, explored(from_weights(np.ones((7, 3))), problem, 500)[0])
+    assert np.array_equal(seen > 0, problem.available)

@@ -74,6 +74,11 @@ def test_ties_are_shared_among_available_actions_only():
     problem = sclb.Problem([[[0.3], [0.1 + 0.2], [0.2], [5.0]]], available=[[1, 1, 1, 0]])
     assert greedy_policy(problem, [1.0]).tolist() == [[0.5, 0.5, 0, 0]]
     assert np.allclose(greedy_policy(problem, [0.0]), [[1 / 3, 1 / 3, 1 / 3, 0]])
+    assert greedy_policy(sclb.Problem([[[1], [1 + 1e-8]]]), [1.0]).tolist() == [[0, 1]]
+
+
+def test_a_p_that_was_rounded_sums_to_one():
+    assert sclb.Problem(GOOD, [0.3333333] * 3).p.sum() == pytest.approx(1, abs=1e-15)
 
 
 def test_pandas_arguments_are_matched_by_index():
@@ -94,3 +99,14 @@ def test_pandas_arguments_are_matched_by_index():
     assert np.allclose(problem.with_p(p.reset_index(drop=True)).p, [0.7, 0.1, 0.2])
     with pytest.raises(ValueError, match="p has an index that cannot be matched"):
         problem.with_p(p.rename({"c": "d"}))
+
+
+@pytest.mark.parametrize("per_action", [False, True])
+def test_the_noise_estimate_counts_its_degrees_of_freedom(per_action):
+    problem, rng = random_problem(0, per_action=per_action), np.random.default_rng(1)
+    x, a, r = rng.integers(7, size=12), rng.integers(3, size=12), rng.normal(size=12)
+    rows = problem.features[x, a]
+    hat = rows @ np.linalg.solve(rows.T @ rows + 0.3 * np.eye(problem.d), rows.T)
+    # The rewards' own variance counts as one more observation.
+    expected = (np.sum((r - hat @ r) ** 2) + r.var()) / (12 - np.trace(hat) + 1)
+    assert Ridge(problem, 0.3).add(x, a, r)._noise_variance() == pytest.approx(expected)

@@ -51,3 +51,62 @@ def test_bounds_refuse_bad_probabilities():
         beta(random_problem(0), 10, lam=1, delta=1.5, theta_norm=1)
     with pytest.raises(ValueError, match="alpha"):
         burn_in(3, alpha=0, delta=0.1)
+
+
+def test_gamma_leaves_out_unavailable_actions():
+    problem = sclb.Problem([[[1.0], [9.0]]], available=[[1, 0]])
+    assert gamma(problem, [0], [0], lam=1.0) == pytest.approx(1 / 2)
+
+
+def test_rounds_go_on_to_half_of_epsilon_at_the_stated_size():
+    # Two equal arms are never told apart, so every round is run.
+    bandit = sclb.Bandit(sclb.Problem(np.eye(2)[None]), [[0.5, 0.5]], noise=1)
+    rounds = rage.contextual_rage(bandit, 0.25, 0.1).rounds
+    assert rounds.accuracy.tolist() == [0.5, 0.25, 0.125]
+    assert np.allclose(rounds["design value"], 4)
+    log_odds = np.log(2 * rounds.index**2 * 2 / 0.1)
+    assert np.allclose(rounds.samples, 2 * log_odds * (2 * 4 / rounds.accuracy**2 + 1), atol=1)
+
+
+def test_beta_in_each_branch():
+    options = {"lam": 4.0, "delta": 0.1, "theta_norm": 3.0}
+    narrow = sclb.Problem([[[2.0], [9.0]]], available=[[1, 0]])
+    ellipsoid = np.log(2 * (1 + 50 * 2**2 / 4) / 0.1)
+    assert beta(narrow, 50, **options) == pytest.approx(4 * (ellipsoid**0.5 + 2 * 3) ** 2)
+    wide = sclb.Problem(np.ones((1, 3, 60)), available=[[1, 1, 0]])
+    per_pair = 8 * np.log(12 * 50**2 * 2 / (np.pi**2 * 0.1))
+    assert beta(wide, 50, **options) == pytest.approx(4 * (per_pair**0.5 + 2 * 3) ** 2)
+
+
+def test_the_papers_burn_in():
+    assert burn_in(5, alpha=0.5, delta=0.1) == 271_274
+
+
+def test_catoni_solves_its_equation():
+    samples, log_odds = np.random.default_rng(0).pareto(2, 20), np.log(20)
+    # Catoni's (2012) scale, written with the width eta of his interval.
+    eta_squared = 2 * 3.0 * log_odds / (20 - 2 * log_odds)
+    scale = np.sqrt(2 * log_odds / (20 * (3.0 + eta_squared)))
+    z = scale * (samples - rage.catoni(samples, 3.0, 0.05))
+    assert np.sum(np.sign(z) * np.log(1 + abs(z) + z**2 / 2)) == pytest.approx(0, abs=1e-9)
+
+
+def test_complexity_stops_growing_at_gaps_below_epsilon():
+    bandit = sclb.Bandit(sclb.Problem(np.eye(2)[None]), [[0.5, 0.49]])
+    assert rage.complexity(bandit, 0.2) == pytest.approx(4 / 0.2**2, rel=1e-3)
+
+
+def test_a_passive_round_pays_for_following_p():
+    bandit = sclb.Bandit(
+        sclb.Problem([[[1.0], [-1.0]], [[9.0], [9.0]]], [0.9, 0.1]), np.zeros((2, 2))
+    )
+    for passive, sigma in ((True, 0.9 + 0.1 * 81), (False, 81)):
+        rounds = rage.contextual_rage(bandit, 0.9, 0.1, passive=passive).rounds
+        assert np.allclose(rounds["design value"], 1.8**2 / sigma, rtol=0.01)
+
+
+def test_a_policy_on_the_margin_falls_to_the_noise_half_the_time():
+    # Both arms see the same direction, so without noise every sample gives the gap exactly.
+    bandit = sclb.Bandit(sclb.Problem([[[1.0], [-1.0]]]), [[0.25, -0.25]], noise=1)
+    runs = (rage.contextual_rage(bandit, 0.9, 0.1, seed=seed) for seed in range(60))
+    assert 0.3 < np.mean([run.rounds.survivors[1] == 1 for run in runs]) < 0.7

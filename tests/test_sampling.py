@@ -7,6 +7,7 @@ import pytest
 
 import sclb
 from sclb.sampling import draw, with_tail
+from sclb.sampling._draws import passive_contexts
 from tests.reference import random_problem
 
 
@@ -43,3 +44,16 @@ def test_the_tail_is_what_an_interior_point_solver_leaves():
     ours = with_tail(problem, sclb.optimal_design(problem, tol=1e-7))[:, 0]
     ratio = (w.value / ours)[ours < 1e-6]
     assert len(ratio) > 25 and ratio.std() < 0.05 * ratio.mean()
+
+
+def test_passive_contexts_without_replacement_have_the_law_of_rejection():
+    # The common context has two actions, so its third visit is rejected.
+    problem = sclb.Problem(np.ones((3, 2, 1)), [0.7, 0.2, 0.1], [[1, 1], [1, 0], [0, 1]])
+    rng = np.random.default_rng(0)
+    seen = Counter(tuple(passive_contexts(problem, 3, rng, False)) for _ in range(5000))
+    for sequence in set(permutations([0, 0, 1, 2], 3)):
+        chance, left = 1.0, np.array([2, 1, 1])
+        for x in sequence:
+            chance *= problem.p[x] / problem.p[left > 0].sum()
+            left[x] -= 1
+        assert seen[sequence] / 5000 == pytest.approx(chance, abs=0.025)

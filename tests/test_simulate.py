@@ -8,6 +8,7 @@ import sclb
 from sclb.experiments import differences, samples_to_match
 from sclb.methods import METHODS, Method, _designed
 from sclb.ridge import Ridge
+from tests.reference import random_problem
 
 HARD = sclb.datasets.hard_instance(5, 10)
 
@@ -136,3 +137,65 @@ def test_samples_to_match_interpolates_and_reports_never():
     # The wobble is common to both methods, so resampling whole trials cancels it.
     assert np.allclose(match.low, match.needed) and np.allclose(match.high, match.needed)
     assert np.allclose(differences(runs, "active")[["mean", "se"]], [[-1, 0], [1, 0], [1, 0]])
+
+
+def in_turn(problem, setup):
+    """Walks through the pairs from a start that depends on the budget and the trial."""
+
+    def explore(trials):
+        for trial in trials:
+            trial.pull(*pairs_in_turn(setup.budget, trial.number))
+
+    return explore
+
+
+def pairs_in_turn(budget, number):
+    return np.divmod((np.arange(budget) ** 2 + budget + 5 * number) % 21, 3)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+@pytest.mark.parametrize("per_action", [False, True])
+def test_simulate_is_a_literal_loop(nested, per_action):
+    problem, budgets, lam, noise = random_problem(0, per_action=per_action), [6, 11, 25], 2.5, 0.4
+    means, phi = np.random.default_rng(1).normal(size=(7, 3)), problem.features
+    expected = []
+    for budget in budgets:
+        for number in range(27):
+            x, a = (part[:budget] for part in pairs_in_turn(25 if nested else budget, number))
+            errors = np.random.default_rng([3, 1, number]).spawn(2)[1].standard_normal(budget)
+            rows, rewards = phi[x, a], means[x, a] + noise * errors
+            theta = np.linalg.solve(rows.T @ rows + lam * np.eye(problem.d), rows.T @ rewards)
+            scores = phi @ theta
+            best = np.isclose(scores, scores.max(axis=1, keepdims=True), rtol=0, atol=1e-12)
+            expected.append(problem.p @ (means.max(axis=1) - means.mean(axis=1, where=best)))
+    bandit, method = sclb.Bandit(problem, means, noise), Method(in_turn, nested)
+    runs = sclb.simulate(bandit, {"own": method}, budgets, trials=27, lam=lam, seed=3, n_jobs=1)
+    assert np.allclose(runs.regret, expected)
+
+
+def test_a_method_is_told_the_terms_of_the_study():
+    seen = []
+
+    def spy(problem, setup):
+        seen.append((setup.budget, setup.lam, setup.replace, setup.rng.random()))
+        return METHODS["passive"].prepare(problem, setup)
+
+    for seed in (0, 1):
+        options = {"trials": 1, "lam": 0.3, "replace": False, "seed": seed}
+        sclb.simulate(HARD, {"spy": Method(spy)}, [4, 9], **options)
+    assert seen[0][:3] == seen[1][:3] == (9, 0.3, False) and seen[0][3] != seen[1][3]
+
+
+def test_a_method_cannot_pull_what_is_unavailable():
+    bandit = sclb.Bandit(random_problem(0, masked=True), np.zeros((7, 3)))
+    with pytest.raises(ValueError, match="only pull pairs that are available"):
+        sclb.simulate(bandit, {"own": Method(in_turn)}, [21], trials=5)
+
+
+def test_a_method_cannot_alter_the_rewards_that_are_fitted():
+    def meddling(problem, setup):
+        return lambda trials: [t.pull(*pairs_in_turn(21, t.number)).fill(0) for t in trials]
+
+    bandit = sclb.Bandit(random_problem(0), np.arange(21).reshape(7, 3) % 5)
+    methods = {"honest": Method(in_turn), "meddling": Method(meddling)}
+    assert not differences(sclb.simulate(bandit, methods, [21], trials=3), "honest")["mean"].any()

@@ -114,6 +114,21 @@ def test_the_next_batch_avoids_earlier_rows(repeat, waiting):
     assert not both.duplicated(["id", "action"] if repeat else "id").any()
 
 
+def test_a_later_batch_aims_at_the_people_whose_best_action_is_in_doubt():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"id": range(600), "group": np.repeat(["clear", "close"], 300)})
+    cohort = Cohort(table, id="id")
+    first = cohort.plan(["a", "b"], 80)
+    effect = 5.0 * (first.table.id.astype(int) < 300) * (first.table.action == "a")
+    outcomes = first.table.assign(reward=effect + rng.normal(size=80))
+    second = cohort.plan(["a", "b"], 100, outcomes=outcomes)
+    assert second.aimed and (second.table.id.astype(int) >= 300).mean() > 0.95
+    # Eleven rewards cannot give both actions twice their three coefficients.
+    early = cohort.plan(["a", "b"], 100, outcomes=outcomes.sample(11, random_state=0))
+    assert not first.aimed and not early.aimed
+    assert 0.35 < (early.table.id.astype(int) >= 300).mean() < 0.65
+
+
 def test_thin_data_is_reported_and_an_untried_action_is_not_assigned():
     table = people()
     cohort = Cohort(table, id="id")
