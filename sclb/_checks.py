@@ -58,16 +58,6 @@ def require_shape(name: str, array: NDArray[Any], shape: tuple[int, ...], meanin
         raise ValueError(f"{name} must have shape {shape}, {meaning}; got {array.shape}")
 
 
-def pair_table(name: str, value: ArrayLike, shape: tuple[int, int]) -> Floats:
-    """A non-negative number for each pair, from one number or a (contexts, actions) array."""
-    array = finite_array(name, value)
-    if array.ndim:
-        require_shape(name, array, shape, "one entry per context and action, or be one number")
-    if array.min() < 0:
-        raise ValueError(f"{name} must not be negative; got {array.min():g}")
-    return np.broadcast_to(array, shape)
-
-
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
     if isinstance(value, bool) or not whole or value < minimum:

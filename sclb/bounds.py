@@ -25,8 +25,7 @@ def beta(problem: Problem, budget: int, *, lam: float, delta: float, theta_norm:
     _checks.instance("problem", problem, Problem)
     budget, lam = _checks.whole_number("budget", budget), _checks.positive("lam", lam)
     delta, pairs = _checks.probability("delta", delta), int(problem.available.sum())
-    identity = np.tile(np.eye(problem.d // problem._blocks), (problem._blocks, 1, 1))
-    longest = problem._squared_norms(identity, slice(None))[problem.available].max()
+    longest = problem.phi.squared_norms(problem.phi.identity)[problem.available].max()
     per_pair = 8 * math.log(12 * budget**2 * pairs / (math.pi**2 * delta))
     ellipsoid = problem.d * math.log(2 * (1 + budget * longest / lam) / delta)
     bias = math.sqrt(lam) * _checks.non_negative("theta_norm", theta_norm)
@@ -42,7 +41,7 @@ def gamma(problem: Problem, contexts: ArrayLike, actions: ArrayLike, *, lam: flo
         >>> round(gamma(sclb.Problem([[[1.0]]]), [0, 0, 0], [0, 0, 0], lam=1.0), 6)
         0.25
     """
-    return Ridge(problem, lam).add(contexts, actions, np.zeros(np.shape(contexts)))._gamma()
+    return Ridge(problem, lam).add(contexts, actions, np.zeros(np.shape(contexts))).gamma()
 
 
 def burn_in(d: int, *, alpha: float, delta: float) -> int:

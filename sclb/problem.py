@@ -1,5 +1,6 @@
 """What the learner knows (`Problem`) and what it must pay to see (`Bandit`)."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -7,7 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sclb import _checks
-from sclb._checks import Floats, Ints, Mask
+from sclb._checks import Floats, Mask
+from sclb.features import DenseFeatures, FeatureMap, PerActionFeatures
+
+_PER_PAIR = "one entry per context and action"
 
 
 class Problem:
@@ -28,10 +32,26 @@ class Problem:
     """
 
     def __init__(
-        self, features: ArrayLike, p: ArrayLike | None = None, available: ArrayLike | None = None
+        self,
+        features: ArrayLike | FeatureMap,
+        p: ArrayLike | None = None,
+        available: ArrayLike | None = None,
     ) -> None:
-        rows = _feature_array("features", features, ("contexts", "actions", "d"))
-        self._set_up(features, rows, rows.shape[1], p, available)
+        if isinstance(features, FeatureMap):
+            phi = features
+        else:
+            rows = _feature_array("features", features, ("contexts", "actions", "d"))
+            phi = DenseFeatures(rows, rows.shape[1], _checks.precision(features), None)
+        if phi.labels is None:
+            phi = replace(phi, labels=_labels(p, available))
+        self.phi = phi
+        self.n_contexts: int = phi.n_contexts
+        self.n_actions: int = phi.n_actions
+        self.d: int = phi.n_blocks * phi.block_size
+        self.p: Floats = _checks.read_only(_distribution(self.aligned("p", p), self.n_contexts))
+        self.available: Mask = _checks.read_only(
+            _availability(self.aligned("available", available), (self.n_contexts, self.n_actions))
+        )
 
     @classmethod
     def per_action(
@@ -49,89 +69,29 @@ class Problem:
             array([[1., 2., 0., 0.],
                    [0., 0., 1., 2.]])
         """
-        problem = cls.__new__(cls)
         rows = _feature_array("contexts", contexts, ("contexts", "k"))
-        problem._set_up(contexts, rows, _checks.whole_number("n_actions", n_actions), p, available)
-        return problem
-
-    def _set_up(
-        self,
-        given: ArrayLike,
-        rows: Floats,
-        n_actions: int,
-        p: ArrayLike | None,
-        available: ArrayLike | None,
-    ) -> None:
-        self._precision = _checks.precision(given)
-        # The first pandas argument names the contexts, and later ones are matched to it.
-        tables = (
-            each for each in (given, p, available) if isinstance(each, pd.Series | pd.DataFrame)
-        )
-        self._labels = next((table.index for table in tables), None)
-        p, available = self._aligned("p", p), self._aligned("available", available)
-        self._rows = _checks.read_only(rows)
-        # Parameters are held as (blocks, k); a dense problem is a single block.
-        self._blocks = n_actions if self._per_action else 1
-        self.n_contexts: int = len(rows)
-        self.n_actions: int = n_actions
-        self.d: int = self._blocks * rows.shape[-1]
-        self.p: Floats = _checks.read_only(_distribution(p, len(rows)))
-        self.available: Mask = _checks.read_only(_availability(available, (len(rows), n_actions)))
-
-    def _aligned(self, name: str, table: Any) -> Any:
-        """A pandas object's rows in the order of the contexts; anything else as it is."""
-        return _checks.aligned(name, table, self._labels)
+        n_actions = _checks.whole_number("n_actions", n_actions)
+        phi = PerActionFeatures(rows, n_actions, _checks.precision(contexts), _labels(contexts))
+        return cls(phi, p, available)
 
     @property
     def features(self) -> Floats:
         """The (contexts, actions, d) array. A per-action problem builds it on each request."""
-        if not self._per_action:
-            return self._rows
-        blocks = np.einsum("ab,xk->xabk", np.eye(self.n_actions), self._rows)
-        return blocks.reshape(self.n_contexts, self.n_actions, self.d)
+        return self.phi.dense()
 
-    @property
-    def _per_action(self) -> bool:
-        return self._rows.ndim == 2
+    def aligned(self, name: str, table: Any) -> Any:
+        """A pandas object with its rows in the order of the contexts; anything else as it is."""
+        return _checks.aligned(name, table, self.phi.labels)
 
-    def _pair_table(self, name: str, value: ArrayLike) -> Floats:
-        return _checks.pair_table(
-            name, self._aligned(name, value), (self.n_contexts, self.n_actions)
-        )
-
-    def _locate(self, contexts: Ints, actions: Ints) -> tuple[Floats, Ints]:
-        """Each pair's non-zero stretch of features, and the block that it falls in."""
-        if self._per_action:
-            return self._rows[contexts], actions
-        return self._rows[contexts, actions], np.zeros_like(actions)
-
-    def _predict(self, theta: Floats) -> Floats:
-        """phi(x, a)' theta with shape (actions, contexts), in which maxima are fast."""
-        if self._per_action:
-            return theta.reshape(self._blocks, -1) @ self._rows.T
-        flat = self._rows.reshape(-1, self.d) @ theta.ravel()
-        return np.ascontiguousarray(flat.reshape(self.available.shape).T)
-
-    def _squared_norms(self, root: Floats, contexts: Ints | slice) -> Floats:
-        """|root phi(x, a)|^2 with shape (contexts, actions), for a (blocks, k, k) root."""
-        rows = self._rows[contexts]
-        if len(rows) > _PIECE:  # bounds the memory of the product below
-            pieces = np.array_split(np.arange(self.n_contexts)[contexts], len(rows) // _PIECE + 1)
-            return np.vstack([self._squared_norms(root, piece) for piece in pieces])
-        mapped = rows @ root.transpose(0, 2, 1)
-        norms = np.einsum("...k,...k->...", mapped, mapped)
-        return norms.T if self._per_action else norms
-
-    def _replace(self, contexts: Any, p: ArrayLike | None) -> "Problem":
-        rows, available = self._rows[contexts], self.available[contexts]
-        if self._per_action:
-            other = Problem.per_action(rows, self.n_actions, p, available)
-        else:
-            other = Problem(rows, p, available)
-        other._precision = self._precision
-        if self._labels is not None:
-            other._labels = self._labels[contexts]
-        return other
+    def pair_table(self, name: str, value: ArrayLike) -> Floats:
+        """A non-negative number for each pair, from one number or a (contexts, actions) table."""
+        table = _checks.finite_array(name, self.aligned(name, value))
+        if table.ndim:
+            meaning = f"{_PER_PAIR}, or be one number"
+            _checks.require_shape(name, table, self.available.shape, meaning)
+        if table.min() < 0:
+            raise ValueError(f"{name} must not be negative; got {table.min():g}")
+        return np.broadcast_to(table, self.available.shape)
 
     def with_p(self, p: ArrayLike) -> "Problem":
         """The same problem under another context distribution.
@@ -141,7 +101,7 @@ class Problem:
             >>> sclb.Problem.per_action([[1], [2]], 2).with_p([0.9, 0.1]).p
             array([0.9, 0.1])
         """
-        return self._replace(slice(None), self._aligned("p", p))
+        return Problem(self.phi, p, self.available)
 
     def __repr__(self) -> str:
         return f"Problem({self.n_contexts} contexts, {self.n_actions} actions, d={self.d})"
@@ -165,7 +125,7 @@ class Bandit:
     def __init__(self, problem: Problem, mean_rewards: ArrayLike, noise: float = 0.0) -> None:
         _checks.instance("problem", problem, Problem)
         rewards = _checks.finite_array(
-            "mean_rewards", problem._aligned("mean_rewards", mean_rewards)
+            "mean_rewards", problem.aligned("mean_rewards", mean_rewards)
         )
         _checks.require_shape("mean_rewards", rewards, problem.available.shape, _PER_PAIR)
         self.problem = problem
@@ -176,16 +136,17 @@ class Bandit:
 
     def regret(self, policy: ArrayLike) -> float:
         """Exact simple regret of an action per context, or of (contexts, actions) probabilities."""
-        table = _checks.finite_array("policy", self.problem._aligned("policy", policy))
+        table = _checks.finite_array("policy", self.problem.aligned("policy", policy))
         if table.shape == self.problem.p.shape:
             table = (table[:, None] == np.arange(self.problem.n_actions)).astype(float)
         _checks.require_shape("policy", table, self.mean_rewards.shape, _PER_PAIR)
         unavailable = table[~self.problem.available]
         if table.min() < 0 or unavailable.any() or not np.allclose(table.sum(axis=1), 1):
             raise ValueError("policy must choose among the available actions in every context")
-        return self._regret(table)
+        return self.unchecked_regret(table)
 
-    def _regret(self, policy: Floats) -> float:
+    def unchecked_regret(self, policy: Floats) -> float:
+        """`regret`, for (contexts, actions) probabilities that are known to be valid."""
         return float(np.vdot(self._shortfall, policy.T))
 
     def naive_regret(self) -> float:
@@ -193,7 +154,7 @@ class Bandit:
         available = self.problem.available
         random = available / available.sum(axis=1, keepdims=True)
         return min(
-            self._regret(np.where(available[:, [action]], always, random))
+            self.unchecked_regret(np.where(available[:, [action]], always, random))
             for action, always in enumerate(np.eye(self.problem.n_actions))
         )
 
@@ -201,29 +162,31 @@ class Bandit:
         """The bandit on some of its contexts (indices or a mask), with p renormalised."""
         problem, chosen = self.problem, np.asarray(contexts)
         if chosen.dtype == bool:
-            chosen = np.asarray(problem._aligned("contexts", contexts))
+            chosen = np.asarray(problem.aligned("contexts", contexts))
         try:
             p = problem.p[chosen]
         except IndexError as error:
             raise ValueError(f"contexts must be indices or a mask: {error}") from None
         if not p.sum() > 0:
             raise ValueError("contexts must include one with positive probability")
-        part = problem._replace(chosen, p / p.sum())
+        part = Problem(problem.phi.subset(chosen), p / p.sum(), problem.available[chosen])
         return Bandit(part, self.mean_rewards[chosen], self.noise)
 
     def __repr__(self) -> str:
         return f"Bandit({self.problem!r}, noise={self.noise:g})"
 
 
-_PIECE = 4096
-_PER_PAIR = "one entry per context and action"
+def _labels(*arguments: object) -> pd.Index | None:
+    """The first pandas argument names the contexts, and later ones are matched to it."""
+    tables = (each for each in arguments if isinstance(each, pd.Series | pd.DataFrame))
+    return next((table.index for table in tables), None)
 
 
 def _feature_array(name: str, value: ArrayLike, axes: tuple[str, ...]) -> Floats:
     array = _checks.finite_array(name, value)
     if array.ndim != len(axes) or not array.size:
         raise ValueError(f"{name} must have shape ({', '.join(axes)}), none 0; got {array.shape}")
-    return array
+    return _checks.read_only(array)
 
 
 def _distribution(p: ArrayLike | None, n_contexts: int) -> Floats:

@@ -160,7 +160,7 @@ def _enumerate(problem: Problem) -> Ints:
     choices = []
     for context, available in enumerate(problem.available):
         actions = np.flatnonzero(available)
-        rows, blocks = problem._locate(np.full(len(actions), context), actions)
+        rows, blocks = problem.phi.locate(np.full(len(actions), context), actions)
         distinct = np.unique(np.column_stack([rows, blocks]), axis=0, return_index=True)[1]
         choices.append(actions[np.sort(distinct)] if problem.p[context] else actions[:1])
         if math.prod(map(len, choices)) > 10**12:  # plainly too many: stop looking for twins

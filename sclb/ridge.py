@@ -25,11 +25,10 @@ class Ridge:
     def __init__(self, problem: Problem, lam: float = 1e-6) -> None:
         _checks.instance("problem", problem, Problem)
         self.problem = problem
-        k = problem.d // problem._blocks
         self._lam = _checks.positive("lam", lam)
-        self._gram = np.tile(self._lam * np.eye(k), (problem._blocks, 1, 1))
+        self._gram = self._lam * problem.phi.identity
         self._rewards: list[Floats] = []
-        self._moment = np.zeros((problem._blocks, k, 1))
+        self._moment = np.zeros((problem.phi.n_blocks, problem.phi.block_size, 1))
 
     def add(self, contexts: ArrayLike, actions: ArrayLike, rewards: ArrayLike) -> "Ridge":
         """Observe one reward for each listed pair."""
@@ -39,7 +38,7 @@ class Ridge:
         for name, array in (("actions", acts), ("rewards", observed)):
             _checks.require_shape(name, array, xs.shape, "as contexts has")
         self._rewards.append(observed.copy())
-        rows, blocks = self.problem._locate(xs, acts)
+        rows, blocks = self.problem.phi.locate(xs, acts)
         for block in range(len(self._gram)):
             here = blocks == block
             part = rows[here]
@@ -59,33 +58,27 @@ class Ridge:
 
     def variances(self) -> Floats:
         """phi' Sigma_S^-1 phi for every pair, with shape (contexts, actions)."""
-        return self.problem._squared_norms(self._inverse_root(), slice(None))
+        return self.problem.phi.squared_norms(self.inverse_root())
 
-    def _gamma(self) -> float:
+    def gamma(self) -> float:
+        """The mean, over contexts, of the largest variance among their available actions."""
         return float(self.problem.p @ (self.variances() * self.problem.available).max(axis=1))
 
-    def _noise_variance(self) -> float:
+    def noise_variance(self) -> float:
         """The residual variance, which falls back on the rewards' own when the fit is exact."""
         rewards, theta = np.concatenate(self._rewards), self.theta
         residual = max(
             rewards @ rewards - theta @ self._moment.ravel() - self._lam * theta @ theta, 0
         )
-        fitted = self.problem.d - self._lam * np.sum(self._inverse_root() ** 2)
+        fitted = self.problem.d - self._lam * np.sum(self.inverse_root() ** 2)
         return float((residual + rewards.var()) / (max(len(rewards) - float(fitted), 0) + 1))
 
-    def _contrast_variances(self, leaders: Ints) -> Floats:
+    def contrast_variances(self, leaders: Ints) -> Floats:
         """Like `variances`, for each pair's features minus those of its context's leader."""
-        each = np.arange(len(leaders))
-        if self.problem._per_action:
-            variances = self.variances()
-            variances = variances + variances[each, leaders][:, None]
-            variances[each, leaders] = 0
-            return variances
-        rows = self.problem._rows
-        mapped = (rows - rows[each, leaders][:, None]) @ self._inverse_root()[0].T
-        return np.einsum("xak,xak->xa", mapped, mapped)
+        return self.problem.phi.contrast_norms(self.inverse_root(), leaders)
 
-    def _inverse_root(self) -> Floats:
+    def inverse_root(self) -> Floats:
+        """R with R'R equal to Sigma_S^-1, block by block."""
         balanced, scale = self._balanced()
         return np.linalg.inv(np.linalg.cholesky(balanced)) / scale.transpose(0, 2, 1)
 
@@ -110,7 +103,7 @@ def greedy_policy(problem: Problem, theta: ArrayLike) -> Floats:
     """
     estimate = _checks.finite_array("theta", theta)
     _checks.require_shape("theta", estimate, (problem.d,), "one entry per feature")
-    scores = problem._predict(estimate)
+    scores = problem.phi.predict(estimate)
     if not problem.available.all():
         scores[~problem.available.T] = np.nan
     best = scores >= np.fmax.reduce(scores) - _TIE * np.fmax.reduce(np.abs(scores))

@@ -155,7 +155,9 @@ def _run_batch(
             fit = Ridge(bandit.problem, lam)
             for done, budget in pairwise([0, *budgets]):
                 theta = fit.add(*(column[done:budget] for column in samples)).theta
-                regrets = [b._regret(greedy_policy(b.problem, theta)) for b in scored.values()]
+                regrets = [
+                    b.unchecked_regret(greedy_policy(b.problem, theta)) for b in scored.values()
+                ]
                 rows.append((label, budget, trial.number, *regrets))
     return pd.DataFrame(rows, columns=["method", "budget", "trial", *scored])
 

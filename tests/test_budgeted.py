@@ -108,7 +108,7 @@ def test_contrasts_match_the_dense_formula(per_action):
     inverse = np.linalg.inv(phi[x, a].T @ phi[x, a] + 0.1 * np.eye(problem.d))
     expected = np.einsum("xai,ij,xaj->xa", contrasts, inverse, contrasts)
     fit = Ridge(problem, 0.1).add(x, a, np.zeros(21))
-    assert np.allclose(fit._contrast_variances(leaders), expected)
+    assert np.allclose(fit.contrast_variances(leaders), expected)
 
     planner, weights = Planner(problem, 1, 0.1, False), rng.random((7, 3)) * (expected > 0)
     root = planner.frame.inverse_root(np.ones((3, 7)))
@@ -154,7 +154,7 @@ def test_doubt_is_p_times_the_density_of_a_tie():
     fit, phi = Ridge(problem, 0.1).add(x, a, rng.normal(size=len(x))), problem.features
     leaders, weights = doubt(Planner(problem, 1, 0.1, False), fit, rng)
     assert (leaders == np.where(problem.available, phi @ fit.theta, -np.inf).argmax(axis=1)).all()
-    covariance = fit._noise_variance() * np.linalg.inv(phi[x, a].T @ phi[x, a] + 0.1 * np.eye(4))
+    covariance = fit.noise_variance() * np.linalg.inv(phi[x, a].T @ phi[x, a] + 0.1 * np.eye(4))
     expected = np.zeros((7, 3))
     for context, action in zip(x, a, strict=True):
         if (contrast := phi[context, leaders[context]] - phi[context, action]).any():

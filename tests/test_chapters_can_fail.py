@@ -52,7 +52,7 @@ def ignoring_p(right):
 @pytest.mark.parametrize(
     ("chapter", "owner", "name", "fault"),
     [
-        ("setting", sclb.Bandit, "_regret", times(0.9)),
+        ("setting", sclb.Bandit, "unchecked_regret", times(0.9)),
         ("ridge-bound", bounds, "beta", times(1.1)),
         ("ridge-bound", bounds, "gamma", times(0.9)),
         ("ridge-bound", Ridge, "theta", lambda right: property(lambda fit: -right.fget(fit))),

@@ -13,6 +13,7 @@ from tests.reference import ROOT
 # A module may import only from its own layer and those before it.
 LAYERS = [
     "_checks _runtime _files",
+    "features",
     "problem",
     "design ridge datasets",
     "bounds",

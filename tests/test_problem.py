@@ -109,4 +109,4 @@ def test_the_noise_estimate_counts_its_degrees_of_freedom(per_action):
     hat = rows @ np.linalg.solve(rows.T @ rows + 0.3 * np.eye(problem.d), rows.T)
     # The rewards' own variance counts as one more observation.
     expected = (np.sum((r - hat @ r) ** 2) + r.var()) / (12 - np.trace(hat) + 1)
-    assert Ridge(problem, 0.3).add(x, a, r)._noise_variance() == pytest.approx(expected)
+    assert Ridge(problem, 0.3).add(x, a, r).noise_variance() == pytest.approx(expected)

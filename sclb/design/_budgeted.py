@@ -51,7 +51,7 @@ def budgeted_design(
         array([0. , 0.5, 0.5])
     """
     _checks.instance("problem", problem, Problem)
-    counts = problem._pair_table("collected", 0 if collected is None else collected)
+    counts = problem.pair_table("collected", 0 if collected is None else collected)
     budget, stop = _checks.whole_number("budget", budget), Stop(tol, progress=True)
     with one_blas_thread():
         planner = Planner(problem, budget, lam, once_per_context)
@@ -81,8 +81,7 @@ class Planner:
         self.frame = self._whitened(self.available / self.available.sum(), budget)
 
     def _whitened(self, weights: Floats, size: int) -> Frame:
-        rows, precision = self.problem._rows, self.problem._precision
-        return Frame(rows, weights, self.available, self.lam / size, precision)
+        return Frame(self.problem.phi, weights, self.available, self.lam / size)
 
     def _frame_for(self, start: Floats, counts: Floats, size: int) -> Frame:
         """The features of a batch, with the samples already taken in their prior."""
@@ -127,14 +126,10 @@ class Planner:
 
     def aim_at(self, frame: Frame, leaders: Ints, weights: Floats) -> Floats:
         """The sum of weights * c c', over contrasts c between each action and its leader."""
-        each = np.arange(len(leaders))
-        if self.problem._per_action:
-            # The covariance is block diagonal, so only the diagonal blocks of c c' count.
-            own = weights.T.copy()
-            own[leaders, each] = weights.sum(axis=1)
-            return frame.moment(own)
-        contrasts = self.problem._rows - self.problem._rows[each, leaders][:, None]
-        white = contrasts.reshape(weights.size, -1) @ frame.basis[0].T
+        phi, weights = self.problem.phi.contrasts(leaders, weights)
+        if phi is self.problem.phi:
+            return frame.moment(weights.T)
+        white = phi.vectors @ frame.basis[0].T
         return ((white.T * weights.ravel()) @ white)[None]
 
     def unused(self, collected: Floats, size: int) -> Mask:

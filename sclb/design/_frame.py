@@ -1,7 +1,6 @@
 """Whitened features, and the two passes over them that all design work consists of."""
 
 import copy
-from collections.abc import Iterator
 from functools import partial
 from itertools import cycle
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from sclb._checks import Floats, Ints, Mask
 from sclb.design._whitening import stacked_triangle, whiten
+from sclb.features import FeatureMap
 
 # Numbers per chunk: a chunk and its temporaries stay in a core's cache.
 _CHUNK_SIZE = 32_768
@@ -29,25 +29,19 @@ class Frame:
         precision: the relative rounding error of the features.
     """
 
-    def __init__(
-        self, rows: Floats, sampled: Floats, needed: Mask, ridge: float, precision: float
-    ) -> None:
+    def __init__(self, phi: FeatureMap, sampled: Floats, needed: Mask, ridge: float) -> None:
         self.shape = sampled.shape
-        self.blocks = len(sampled) if rows.ndim == 2 else 1
+        self.blocks = phi.n_blocks
         weights, needed = sampled.reshape(self.blocks, -1), needed.reshape(self.blocks, -1)
-        self._whiten(
-            rows, weights.mean(axis=0)[None], np.max(needed, axis=0)[None], ridge, precision
-        )
+        self._whiten(phi, weights.mean(axis=0)[None], np.max(needed, axis=0)[None], ridge)
         if self.blocks > 1 and not self.suits(sampled):
-            self._whiten(rows, weights, needed, ridge, precision)
+            self._whiten(phi, weights, needed, ridge)
 
-    def _whiten(
-        self, rows: Floats, weights: Floats, needed: Mask, ridge: float, precision: float
-    ) -> None:
+    def _whiten(self, phi: FeatureMap, weights: Floats, needed: Mask, ridge: float) -> None:
         """Take one basis for each row of `weights`, padded to a common size."""
-        pieces, whitenings = partial(_pieces, rows), []
+        pieces, whitenings = partial(phi.chunks, _chunk_length(phi.block_size)), []
         for own_weights, own_needed in zip(weights, needed, strict=True):
-            if (found := whiten(pieces, own_weights, own_needed, ridge, precision)) is None:
+            if (found := whiten(pieces, own_weights, own_needed, ridge, phi.precision)) is None:
                 raise ValueError(
                     "floor and cap give no weight to a direction that some context needs, so "
                     "every design has infinite uncertainty; loosen them or set ridge > 0"
@@ -57,7 +51,7 @@ class Frame:
         self.size, self.rank = max(ranks), sum(ranks) * self.blocks // len(ranks)
         if not self.size:
             raise ValueError("features are all zero, so there is nothing to learn")
-        self.basis = np.zeros((len(ranks), self.size, rows.shape[-1]))
+        self.basis = np.zeros((len(ranks), self.size, phi.block_size))
         # Filling the directions that a block never sees makes it invertible and changes no norm.
         prior = np.tile(np.eye(self.size), (len(ranks), 1, 1))
         for block, rank in enumerate(ranks):
@@ -144,17 +138,3 @@ class Frame:
 
 def _chunk_length(k: int) -> int:
     return max(_CHUNK_SIZE // k, 256)
-
-
-def _pieces(rows: Floats) -> Iterator[tuple[slice, Floats]]:
-    """Runs of feature rows, each with its place among the action-major pairs."""
-    by_action = [rows] if rows.ndim == 2 else rows.transpose(1, 0, 2)
-    n_contexts, step = len(rows), _chunk_length(rows.shape[-1])
-    if len(by_action) * n_contexts <= step:
-        yield slice(0, len(by_action) * n_contexts), np.concatenate(list(by_action))
-        return
-    for action, table in enumerate(by_action):
-        for first in range(0, n_contexts, step):
-            piece = table[first : first + step]
-            offset = action * n_contexts + first
-            yield slice(offset, offset + len(piece)), piece

@@ -9,12 +9,18 @@ from sclb.design._frame import Frame
 from sclb.design._native import Stop, minimise
 from sclb.design._region import Region, make_region
 from sclb.design._solve import finish, make_frame
+from sclb.features import DenseFeatures
 from sclb.problem import Problem
 
 
 def whitened(problem: Problem, weights: Floats) -> Problem:
     """The problem in a basis, free of units and collinearity, where this design has Sigma = I."""
-    frame = Frame(problem.features, weights.T, weights.T > 0, 0.0, problem._precision)
+    frame = Frame(
+        DenseFeatures(problem.features, problem.n_actions, problem.phi.precision, None),
+        weights.T,
+        weights.T > 0,
+        0.0,
+    )
     features = (problem.features * (weights > 0)[:, :, None]) @ frame.basis[0].T
     return Problem(features, problem.p, problem.available)
 

@@ -79,7 +79,7 @@ def make_region(
     if (
         floor is not None
         and np.ndim(floor)
-        and problem._pair_table("floor", floor)[~problem.available].any()
+        and problem.pair_table("floor", floor)[~problem.available].any()
     ):
         raise ValueError("floor is positive on a pair that is not available")
     upper = np.minimum(_limit("cap", 1.0 if cap is None else cap, problem), 1.0)
@@ -108,7 +108,7 @@ def make_region(
 
 
 def _limit(name: str, value: ArrayLike, problem: Problem) -> Floats:
-    table = problem._pair_table(name, value)
+    table = problem.pair_table(name, value)
     return np.multiply(table.T, problem.available.T, order="C")
 
 

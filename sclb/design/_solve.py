@@ -116,7 +116,8 @@ def settled_design(
 
 
 def make_frame(problem: Problem, region: Region, needed: Mask, ridge: float) -> Frame:
-    return Frame(problem._rows, region.floor + region.start, needed, ridge, problem._precision)
+    phi = problem.phi if len(needed) == problem.n_actions else problem.phi.one_block()
+    return Frame(phi, region.floor + region.start, needed, ridge)
 
 
 def finish(design: Design, stop: Stop) -> Design:
@@ -138,7 +139,7 @@ def _solve_native(
     # When the actions are interchangeable, averaging an optimum over their permutations gives
     # an optimum that treats them alike. One block, holding each context's total, then suffices.
     copies = 1
-    if problem._per_action and counted.all() and region.is_symmetric():
+    if problem.phi.n_blocks > 1 and counted.all() and region.is_symmetric():
         copies, region, counted = problem.n_actions, region.merge_actions(), counted[:1]
     p = None if worst_context else problem.p
     with one_blas_thread():

@@ -26,7 +26,7 @@ def rflinucb(problem: Problem, setup: Setup) -> Explore:
         barred = np.tile(~problem.available, (len(trials), 1, 1))
         running = _Covariances(problem, len(trials), setup.lam)
         for step, x in enumerate(contexts.T):
-            mapped = running.map(running.roots, x)
+            mapped = problem.phi.map_each(running.roots, x)
             scores = _squares(mapped) * jitter[:, step]
             scores[barred[each, x]] = -1
             actions[:, step] = chosen = scores.argmax(axis=1)
@@ -58,9 +58,9 @@ def planner_sampler(problem: Problem, setup: Setup) -> Explore:
             for stale in np.flatnonzero(growth > 2):
                 samplers[stale].replay(reference[stale], until=step)
                 reference[stale], growth[stale] = running.roots[stale], 1
-            scores = (_squares(running.map(reference, x)) + 1e-300) * jitter[:, step]
+            scores = (_squares(problem.phi.map_each(reference, x)) + 1e-300) * jitter[:, step]
             chosen = scores.argmax(axis=1)
-            growth *= running.add(running.map(running.roots, x)[each, chosen], chosen)
+            growth *= running.add(problem.phi.map_each(running.roots, x)[each, chosen], chosen)
         for trial, sampler, root in zip(trials, samplers, reference, strict=True):
             sampler.replay(root, until=horizon)
             xs = sampler.contexts
@@ -85,7 +85,9 @@ class _Sampler:
         """Score the actions of the draws whose step came before `until`, under this reference."""
         end = int(np.searchsorted(self.steps, until))
         group, self.done = self.order[self.done : end], end
-        self.scores[group] *= self.problem._squared_norms(root, self.contexts[group])
+        contexts, places = np.unique(self.contexts[group], return_inverse=True)
+        norms = self.problem.phi.squared_norms(root.transpose(0, 2, 1), contexts)
+        self.scores[group] *= norms[places]
 
 
 def _best_actions(problem: Problem, contexts: Ints, scores: Floats, replace: bool) -> Ints:
@@ -103,31 +105,25 @@ def _best_actions(problem: Problem, contexts: Ints, scores: Floats, replace: boo
 
 
 class _Covariances:
-    """For each trial and block, R with R'R the inverse of lam I + sum phi phi'.
+    """For each trial and block, Q with Q Q' the inverse of lam I + sum phi phi'.
 
     Updating a square root keeps norms positive where updating the inverse would cancel.
     """
 
     def __init__(self, problem: Problem, n_trials: int, lam: float) -> None:
-        self.problem, self.each = problem, np.arange(n_trials)
-        identity = np.eye(problem.d // problem._blocks) / np.sqrt(lam)
-        self.roots = np.tile(identity, (n_trials, problem._blocks, 1, 1))
-
-    def map(self, roots: Floats, contexts: Ints) -> Floats:
-        """R phi(x, a) for one context per trial, with shape (trials, actions, k)."""
-        rows = self.problem._rows[contexts]
-        if self.problem._per_action:
-            stacked = roots.reshape(len(rows), self.problem.d, -1) @ rows[:, :, None]
-            return stacked.reshape(roots.shape[:3])
-        return rows @ roots[:, 0].transpose(0, 2, 1)
+        self.roots = np.tile(problem.phi.identity / np.sqrt(lam), (n_trials, 1, 1, 1))
+        self._trials = np.arange(n_trials)
+        first = np.zeros(problem.n_actions, dtype=np.intp)
+        self._block_of = problem.phi.locate(first, np.arange(problem.n_actions))[1]
 
     def add(self, mapped: Floats, actions: Ints) -> Floats:
-        """Add one pair per trial, given as R phi; return the factor each determinant grew by."""
-        where = (self.each, actions) if self.problem._per_action else (slice(None), 0)
+        """Add one pair per trial, given as Q' phi; return the factor each determinant grew by."""
+        # A slice updates in place, where a list of blocks has to copy them out and back.
+        where = np.s_[:, 0] if self.roots.shape[1] == 1 else (self._trials, self._block_of[actions])
         growth = 1 + _squares(mapped)
         roots = self.roots[where]
-        direction = (mapped[:, None, :] @ roots)[:, 0]
-        roots -= np.einsum("ti,tj->tij", mapped / (growth + np.sqrt(growth))[:, None], direction)
+        direction = (roots @ mapped[:, :, None])[:, :, 0]
+        roots -= np.einsum("ti,tj->tij", direction, mapped / (growth + np.sqrt(growth))[:, None])
         self.roots[where] = roots
         return growth
 

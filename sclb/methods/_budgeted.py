@@ -71,13 +71,13 @@ def doubt(planner: Planner, fit: Ridge, rng: np.random.Generator) -> tuple[Ints,
     """Weigh each contrast with a leading action by the density of its true value at zero."""
     problem, theta = planner.problem, fit.theta
     leaders = _leaders(problem, theta, rng)
-    scores = problem._predict(theta).T
+    scores = problem.phi.predict(theta).T
     gaps = np.take_along_axis(scores, leaders[:, None], axis=1) - scores
-    variances = fit._contrast_variances(leaders)
+    variances = fit.contrast_variances(leaders)
     matters = problem.available & (variances > 0) & (problem.p[:, None] > 0)
     if not matters.any():
         return None
-    sd = np.sqrt((fit._noise_variance() + 1e-100) * np.where(matters, variances, 1))
+    sd = np.sqrt((fit.noise_variance() + 1e-100) * np.where(matters, variances, 1))
     logs = np.where(matters, -0.5 * (gaps / sd) ** 2 - np.log(sd), -np.inf)
     weights = problem.p[:, None] * np.exp(np.maximum(logs - logs.max(), -40)) * matters
     return leaders, weights / weights.sum()

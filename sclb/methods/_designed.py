@@ -59,7 +59,7 @@ def from_weights(weights: ArrayLike) -> Method:
 
 
 def _given(weights: ArrayLike, problem: Problem, setup: Setup) -> Explore:
-    table = problem._pair_table("weights", weights)
+    table = problem.pair_table("weights", weights)
     return _drawing_from([table * problem.available], setup)
 
 

@@ -31,7 +31,7 @@ def round_design(
         array([2, 2])
     """
     _checks.instance("problem", problem, Problem)
-    table = problem._pair_table("weights", weights)
+    table = problem.pair_table("weights", weights)
     budget = _checks.whole_number("budget", budget)
     if abs(table.sum() - 1) > 1e-6 or table[~problem.available].any():
         raise ValueError("weights must sum to 1 over the available pairs, and be 0 elsewhere")
@@ -46,12 +46,12 @@ class Rounder:
     def __init__(self, problem: Problem, once_per_context: bool) -> None:
         from scipy.spatial import KDTree  # slow to import
 
-        rows = problem._rows.reshape(-1, problem._rows.shape[-1])
-        rows = rows / np.maximum(np.abs(rows).max(axis=0), 1e-300)  # or the spread could overflow
-        order = KDTree(rows / (rows.std(axis=0) + 1e-150), leafsize=2).indices
-        if problem._per_action:
-            order = (order * problem.n_actions + np.arange(problem.n_actions)[:, None]).ravel()
-        self.order, self.once_per_context = order, once_per_context
+        vectors = problem.phi.vectors
+        # Two steps, because the spread of huge or tiny numbers is out of range.
+        vectors = vectors / np.maximum(np.abs(vectors).max(axis=0), 1e-300)
+        vectors /= vectors.std(axis=0) + 1e-150
+        self.order = problem.phi.pairs_of(KDTree(vectors, leafsize=2).indices)
+        self.once_per_context = once_per_context
 
     def round(self, weights: Floats, budget: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
         expected = budget * weights

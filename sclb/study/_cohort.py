@@ -175,10 +175,10 @@ class Cohort:
             self._eligible,
             names,
             known.tolist(),
-            fit._noise_variance() ** 0.5,
+            fit.noise_variance() ** 0.5,
             self._encoding,
             coefficients,
-            fit._inverse_root(),
+            fit.inverse_root(),
         )
 
     def _allowed(self, names: list[str]) -> Mask:

@@ -58,12 +58,12 @@ class Policy:
         require_size(sheet, width(self._encoding), len(self.actions))
         ids, allowed = sheet.ids(id), sheet.eligibility(eligible or self.eligible, self.actions)
         problem = Problem.per_action(encode(sheet, self._encoding), len(self.actions))
-        predicted = problem._predict(self._coefficients).T.copy()
+        predicted = problem.phi.predict(self._coefficients).T.copy()
         predicted[~allowed | (np.array(self.outcomes) == 0)] = np.nan
         merit = np.where(allowed, np.nan_to_num(predicted, nan=-1e300), -np.inf)
         pair = np.argsort(-merit, axis=1, kind="stable")[:, :2]
         best, second = np.take_along_axis(predicted, pair, axis=1).T
-        variances = problem._squared_norms(self._covariance_roots, slice(None))
+        variances = problem.phi.squared_norms(self._covariance_roots)
         lead_se = self.noise * np.sqrt(np.take_along_axis(variances, pair, axis=1).sum(axis=1))
         return pd.DataFrame(
             {

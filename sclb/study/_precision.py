@@ -59,7 +59,7 @@ def assess(
     def start() -> Ridge:
         return _observe(Ridge(problem, LAM), earlier.people, earlier.actions)
 
-    size, target = len(table), _observe(start(), *pairs)._gamma()
+    size, target = len(table), _observe(start(), *pairs).gamma()
     queues = [_random_queue(problem, unused, repeat, rng) for _ in range(_REPEATS)]
     fits, most = [start() for _ in queues], len(queues[0][0])
     # Lengthen the random studies until they are as precise, guessing from a 1 / n law.
@@ -67,7 +67,7 @@ def assess(
     done, wanted = 0, min(size, most)
     while True:
         values = [
-            _observe(f, x[done:wanted], a[done:wanted])._gamma()
+            _observe(f, x[done:wanted], a[done:wanted]).gamma()
             for f, (x, a) in zip(fits, queues, strict=True)
         ]
         curve.append((wanted, float(np.mean(values))))

@@ -1,0 +1,210 @@
+"""The feature map phi(x, a). This is the only code that knows how it is stored.
+
+Coefficients come in equal blocks, and each pair's features fall within one block. So covariances
+are block diagonal, and matrices have shape (blocks, k, k). Dense features are a single block.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sclb._checks import Floats, Ints
+
+# Numbers in one product of `squared_norms`, which bounds its memory.
+_PRODUCT_SIZE = 65_536
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureMap(ABC):
+    """What the rest of the package may ask of the features.
+
+    Attributes:
+        precision: their relative rounding error.
+        labels: the names of the contexts, if they came in a pandas table.
+    """
+
+    _rows: Floats
+    n_actions: int
+    precision: float
+    labels: pd.Index | None
+
+    @property
+    def n_contexts(self) -> int:
+        return len(self._rows)
+
+    @property
+    def block_size(self) -> int:
+        return self._rows.shape[-1]
+
+    @property
+    def identity(self) -> Floats:
+        return np.tile(np.eye(self.block_size), (self.n_blocks, 1, 1))
+
+    @property
+    def vectors(self) -> Floats:
+        """Every stored vector, as a (vectors, k) table. All blocks use the same ones."""
+        return self._rows.reshape(-1, self.block_size)
+
+    def subset(self, contexts: Any) -> Self:
+        labels = None if self.labels is None else self.labels[contexts]
+        return replace(self, _rows=self._rows[contexts], labels=labels)
+
+    def squared_norms(self, root: Floats, contexts: Ints | slice = slice(None)) -> Floats:
+        """|root phi(x, a)|^2 with shape (contexts, actions)."""
+        rows = self._rows[contexts]
+        transposed = np.ascontiguousarray(root.transpose(0, 2, 1))
+        norms = np.empty((len(rows), self.n_actions))
+        step = _PRODUCT_SIZE // (self.n_actions * self.block_size) + 1
+        for first in range(0, len(rows), step):
+            span = slice(first, first + step)
+            norms[span] = self._squared_norms(rows[span], transposed)
+        return norms
+
+    @property
+    @abstractmethod
+    def n_blocks(self) -> int: ...
+
+    @abstractmethod
+    def dense(self) -> Floats:
+        """The (contexts, actions, d) array."""
+
+    @abstractmethod
+    def one_block(self) -> Self:
+        """The features of the first block alone."""
+
+    @abstractmethod
+    def locate(self, contexts: Ints, actions: Ints) -> tuple[Floats, Ints]:
+        """Each pair's vector, and the block that it falls in."""
+
+    @abstractmethod
+    def pairs_of(self, vectors: Ints) -> Ints:
+        """The pairs, as flat (contexts, actions) indices, that use these vectors in each block."""
+
+    @abstractmethod
+    def chunks(self, length: int) -> Iterator[tuple[slice, Floats]]:
+        """Runs of vectors, each with its place among a block's pairs in action-major order."""
+
+    @abstractmethod
+    def predict(self, theta: Floats) -> Floats:
+        """phi(x, a)' theta with shape (actions, contexts), in which maxima are fast."""
+
+    @abstractmethod
+    def map_each(self, transposed_roots: Floats, contexts: Ints) -> Floats:
+        """root phi(x, a) with one root for each context listed, as (contexts, actions, k)."""
+
+    @abstractmethod
+    def contrast_norms(self, root: Floats, leaders: Ints) -> Floats:
+        """Like `squared_norms`, for each pair's features minus those of its context's leader."""
+
+    @abstractmethod
+    def contrasts(self, leaders: Ints, weights: Floats) -> tuple[Self, Floats]:
+        """Features and weights whose moment has the diagonal blocks of those contrasts' moment."""
+
+    @abstractmethod
+    def _squared_norms(self, rows: Floats, transposed_root: Floats) -> Floats: ...
+
+
+class DenseFeatures(FeatureMap):
+    """A vector for every pair, stored as (contexts, actions, d)."""
+
+    @property
+    def n_blocks(self) -> int:
+        return 1
+
+    def dense(self) -> Floats:
+        return self._rows
+
+    def one_block(self) -> Self:
+        return self
+
+    def locate(self, contexts: Ints, actions: Ints) -> tuple[Floats, Ints]:
+        return self._rows[contexts, actions], np.zeros_like(actions)
+
+    def pairs_of(self, vectors: Ints) -> Ints:
+        return vectors
+
+    def chunks(self, length: int) -> Iterator[tuple[slice, Floats]]:
+        by_action = self._rows.transpose(1, 0, 2)
+        # With few contexts, a chunk spans several actions.
+        actions = max(length // self.n_contexts, 1)
+        done = 0
+        for action in range(0, self.n_actions, actions):
+            for context in range(0, self.n_contexts, length):
+                chunk = by_action[action : action + actions, context : context + length]
+                chunk = chunk.reshape(-1, self.block_size)
+                yield slice(done, done + len(chunk)), chunk
+                done += len(chunk)
+
+    def predict(self, theta: Floats) -> Floats:
+        flat = self.vectors @ theta.ravel()
+        return np.ascontiguousarray(flat.reshape(self.n_contexts, self.n_actions).T)
+
+    def map_each(self, transposed_roots: Floats, contexts: Ints) -> Floats:
+        return self._rows[contexts] @ transposed_roots[:, 0]
+
+    def contrast_norms(self, root: Floats, leaders: Ints) -> Floats:
+        return self._minus(leaders).squared_norms(root)
+
+    def contrasts(self, leaders: Ints, weights: Floats) -> tuple[Self, Floats]:
+        return self._minus(leaders), weights
+
+    def _minus(self, leaders: Ints) -> Self:
+        leading = self._rows[np.arange(self.n_contexts), leaders]
+        return replace(self, _rows=self._rows - leading[:, None])
+
+    def _squared_norms(self, rows: Floats, transposed_root: Floats) -> Floats:
+        mapped = rows.reshape(-1, self.block_size) @ transposed_root[0]
+        return np.einsum("ik,ik->i", mapped, mapped).reshape(rows.shape[:2])
+
+
+class PerActionFeatures(FeatureMap):
+    """A vector for every context, stored as (contexts, k), and a block for each action."""
+
+    @property
+    def n_blocks(self) -> int:
+        return self.n_actions
+
+    def dense(self) -> Floats:
+        blocks = np.einsum("ab,xk->xabk", np.eye(self.n_actions), self._rows)
+        return blocks.reshape(self.n_contexts, self.n_actions, -1)
+
+    def one_block(self) -> Self:
+        return replace(self, n_actions=1)
+
+    def locate(self, contexts: Ints, actions: Ints) -> tuple[Floats, Ints]:
+        return self._rows[contexts], actions
+
+    def pairs_of(self, vectors: Ints) -> Ints:
+        return (vectors * self.n_actions + np.arange(self.n_actions)[:, None]).ravel()
+
+    def chunks(self, length: int) -> Iterator[tuple[slice, Floats]]:
+        for first in range(0, self.n_contexts, length):
+            chunk = self._rows[first : first + length]
+            yield slice(first, first + len(chunk)), chunk
+
+    def predict(self, theta: Floats) -> Floats:
+        return theta.reshape(self.n_actions, -1) @ self._rows.T
+
+    def map_each(self, transposed_roots: Floats, contexts: Ints) -> Floats:
+        return (self._rows[contexts][:, None, None] @ transposed_roots)[:, :, 0]
+
+    def contrast_norms(self, root: Floats, leaders: Ints) -> Floats:
+        leading = np.arange(self.n_contexts), leaders
+        norms = self.squared_norms(root)
+        norms += norms[leading][:, None]
+        norms[leading] = 0
+        return norms
+
+    def contrasts(self, leaders: Ints, weights: Floats) -> tuple[Self, Floats]:
+        # A contrast is the context's vector in the action's block, and minus it in the leader's.
+        own = weights.copy()
+        own[np.arange(self.n_contexts), leaders] = weights.sum(axis=1)
+        return self, own
+
+    def _squared_norms(self, rows: Floats, transposed_root: Floats) -> Floats:
+        mapped = rows @ transposed_root
+        return np.einsum("aik,aik->ai", mapped, mapped).T
