@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from sclb import _checks
 from sclb._checks import Floats, Ints, Mask
-from sclb.design._minimax import minimax_design, whitened
+from sclb.design import minimax_design, whitened_problem
 from sclb.problem import Bandit, Problem
 from sclb.sampling import draw
 
@@ -147,7 +147,9 @@ def _beaten(values: Floats, margin: float, variance: float, log_odds: float) -> 
 def _without_units(problem: Problem, policies: Ints, passive: bool) -> tuple[Problem, Floats]:
     """The problem on whitened features, and each policy's mean feature vector there."""
     if len(policies) > 1:
-        problem = whitened(problem, problem.available * (problem.p[:, None] if passive else 1.0))
+        problem = whitened_problem(
+            problem, problem.available * (problem.p[:, None] if passive else 1.0)
+        )
     return problem, _means(problem, policies)
 
 

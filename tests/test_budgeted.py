@@ -4,9 +4,7 @@ from scipy.optimize import minimize
 from scipy.stats import norm
 
 import sclb
-from sclb.design import budgeted_design
-from sclb.design._budgeted import Planner
-from sclb.design._native import Stop
+from sclb.design import BatchDesigner, Contrasts, Stop, budgeted_design
 from sclb.methods import METHODS
 from sclb.methods._budgeted import doubt
 from sclb.ridge import Ridge
@@ -110,10 +108,10 @@ def test_contrasts_match_the_dense_formula(per_action):
     fit = Ridge(problem, 0.1).add(x, a, np.zeros(21))
     assert np.allclose(fit.contrast_variances(leaders), expected)
 
-    planner, weights = Planner(problem, 1, 0.1, False), rng.random((7, 3)) * (expected > 0)
-    root = planner.frame.inverse_root(np.ones((3, 7)))
-    aimed = np.einsum("bij,bjk,bik->", root, planner.aim_at(planner.frame, leaders, weights), root)
-    assert aimed == pytest.approx(np.sum(weights * expected))
+    weights, designer = rng.random((7, 3)) * (expected > 0), BatchDesigner(problem, 21, 0.1, False)
+    # A batch of every pair leaves no choice, and its covariance is the fit's over 21.
+    design = designer.solve(21, np.zeros((7, 3)), 0.0, Stop(0.01), Contrasts(leaders, weights))
+    assert design.value == pytest.approx(21 * np.sum(weights * expected))
 
 
 def test_batches_go_to_the_decision_in_doubt():
@@ -152,7 +150,7 @@ def test_doubt_is_p_times_the_density_of_a_tie():
     problem, rng = random_problem(5, masked=True), np.random.default_rng(0)
     x, a = np.nonzero(problem.available)
     fit, phi = Ridge(problem, 0.1).add(x, a, rng.normal(size=len(x))), problem.features
-    leaders, weights = doubt(Planner(problem, 1, 0.1, False), fit, rng)
+    leaders, weights = doubt(BatchDesigner(problem, 1, 0.1, False), fit, rng)
     assert (leaders == np.where(problem.available, phi @ fit.theta, -np.inf).argmax(axis=1)).all()
     covariance = fit.noise_variance() * np.linalg.inv(phi[x, a].T @ phi[x, a] + 0.1 * np.eye(4))
     expected = np.zeros((7, 3))
@@ -172,7 +170,7 @@ def test_random_recruitment_shares_a_context_among_its_available_actions():
 
 def test_a_batch_of_a_larger_study_has_the_ridge_of_its_own_size():
     problem = random_problem(0)
-    design = Planner(problem, 20, 4.0, False).solve(5, np.zeros((7, 3)), 0.0, Stop(1e-5))
+    design = BatchDesigner(problem, 20, 4.0, False).solve(5, np.zeros((7, 3)), 0.0, Stop(1e-5))
     assert design.value == pytest.approx(optimum(problem, ridge=4 / 5, cap=1 / 5), rel=1e-4)
 
 
@@ -186,12 +184,12 @@ def test_closeness_draws_a_batch_towards_random_recruitment(name, skipped):
 
 
 def test_later_batches_count_every_repeat(monkeypatch):
-    solve, totals = Planner.solve, []
+    solve, totals = BatchDesigner.solve, []
 
     def spy(planner, size, collected, *rest):
         totals.append(collected.sum())
         return solve(planner, size, collected, *rest)
 
-    monkeypatch.setattr(Planner, "solve", spy)
+    monkeypatch.setattr(BatchDesigner, "solve", spy)
     explored(METHODS["active-batched"], random_problem(0), 400, trials=1)
     assert totals == [0, 100, 200, 300]

@@ -6,7 +6,7 @@ import pytest
 
 import sclb
 from sclb import bounds, rage
-from sclb.design import _solve
+from sclb.design import _optimal
 from sclb.ridge import Ridge
 from tests.reference import ROOT
 
@@ -59,7 +59,7 @@ def ignoring_p(right):
         ("passive-barrier", bounds, "gamma", times(0.8)),
         ("passive-barrier", sclb, "optimal_design", forcing(passive=False)),
         ("sdp", sclb, "optimal_design", forcing(floor=None)),
-        ("sdp", _solve, "make_frame", lambda right: lambda *a: right(*a[:-1], 0.0)),
+        ("sdp", _optimal, "whiten", lambda right: lambda *a: right(*a[:-1], 0.0)),
         ("active-sclb", sclb, "g_optimal_design", forcing(tol=0.5)),
         ("active-sclb", sclb, "optimal_design", forcing(floor=None)),
         ("active-sclb", bounds, "burn_in", times(2)),

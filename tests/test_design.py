@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sclb
-from sclb.design import _solve, mosek_is_licensed
+from sclb.design import _optimal, mosek_is_licensed
 from tests.reference import optimum, random_problem, value, variances
 
 LIMITS = [
@@ -171,7 +171,7 @@ def test_mosek_accepts_our_options_and_its_own_error_is_reported(monkeypatch):
         return handled[-1]
 
     monkeypatch.setattr(interface, "handle_options", spy)
-    monkeypatch.setattr(_solve, "mosek_is_licensed", lambda: True)
+    monkeypatch.setattr(_optimal, "mosek_is_licensed", lambda: True)
     with pytest.raises(ValueError, match=r"solver='mosek' failed; use solver='native'.*licen"):
         sclb.optimal_design(random_problem(0), solver="mosek", max_iter=10**10, time_limit=5)
     assert handled[0]["accept_unknown"]

@@ -50,7 +50,7 @@ def test_many_optimal_designs_do_not_stall_it(passive):
 def test_momentum_carries_on_when_newton_does_not_help(monkeypatch, barrier):
     instance = problem("gaussian", 50, 3, 6)
     helped = sclb.optimal_design(instance, tol=1e-6)
-    monkeypatch.setattr(_newton, "interior_step", lambda *_: barrier)
+    monkeypatch.setattr(_newton, "_interior_step", lambda *_: barrier)
     alone = sclb.optimal_design(instance, tol=1e-6)
     assert alone.converged and len(alone.history) > 3 * len(helped.history)
     assert alone.value == pytest.approx(helped.value, rel=1e-6)

@@ -1,8 +1,31 @@
 """Optimal designs over context-action pairs, each with a proven gap."""
 
-from sclb.design._budgeted import budgeted_design
-from sclb.design._result import Design
+from sclb.design._budgeted import CLOSENESS, BatchDesigner, Contrasts, budgeted_design, unused_pairs
+from sclb.design._design import Design
+from sclb.design._optimal import (
+    g_optimal_design,
+    minimax_design,
+    optimal_design,
+    settled_design,
+    settled_g_optimal_design,
+    whitened_problem,
+)
 from sclb.design._sdp import mosek_is_licensed
-from sclb.design._solve import g_optimal_design, optimal_design
+from sclb.design._solver import Stop
 
-__all__ = ["Design", "budgeted_design", "g_optimal_design", "mosek_is_licensed", "optimal_design"]
+__all__ = [
+    "CLOSENESS",
+    "BatchDesigner",
+    "Contrasts",
+    "Design",
+    "Stop",
+    "budgeted_design",
+    "g_optimal_design",
+    "minimax_design",
+    "mosek_is_licensed",
+    "optimal_design",
+    "settled_design",
+    "settled_g_optimal_design",
+    "unused_pairs",
+    "whitened_problem",
+]

@@ -4,69 +4,102 @@ Every criterion is a maximum of tr(M S^-1) over some matrices M, where S is the 
 covariance. For any one of them, with B = S^-1 M S^-1, no allowed design can do better than
 
     tr(M S^-1)^2 / max over allowed u of (sum u(x, a) phi' B phi + tr(B prior)).
+
+Gradients have their sign reversed throughout: phi' B phi is how fast weight on a pair lowers
+tr(M S^-1), so the solver moves weight to where the gradient is large.
 """
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from sclb._checks import Floats, Mask
-from sclb.design._frame import Frame
-from sclb.design._region import Region
+from sclb.design._constraints import Constraints, OncePerPair
+from sclb.design._whitening import WhitenedFeatures
 
 
-class Pool(NamedTuple):
+class Candidates(NamedTuple):
     """The pairs on offer, and the weights that they may take."""
 
-    frame: Frame
-    region: Region
+    features: WhitenedFeatures
+    constraints: Constraints
 
 
-class Reading(NamedTuple):
+class Evaluation(NamedTuple):
     value: float
     lower_bound: float
-    gain: Floats  # how fast the value falls per unit of weight on each pair
-    smoothed: float  # the tr(M S^-1) to which the gains belong
+    gradient: Floats
+    smoothed: float  # the tr(M S^-1) to which the gradient belongs
 
 
-class Criterion(Protocol):
+class Player(NamedTuple):
+    """Weights in groups of fixed mass, each group seeking its largest payoff.
+
+    The design is one player, paid in gradients. A worst case adds another, paid in variances.
+    """
+
+    weights: Floats
+    payoff: Floats
+    allowed: Mask
+    mass: Floats
+
+
+class Criterion(ABC):
+    """The solver calls `move` and `evaluate`. The rest serves Newton's method."""
+
+    @abstractmethod
     def move(self, weights: Floats, root: Floats, damping: float) -> None:
         """Go to a design, which has S^-1 = root' root. Inner state moves at the rate `damping`."""
 
-    def read(self, pool: Pool) -> Reading:
-        """Assess that design against the others that the pool allows."""
+    @abstractmethod
+    def evaluate(self, candidates: Candidates) -> Evaluation:
+        """Assess that design against the others that the candidates allow."""
+
+    def curvature(self) -> Floats | None:
+        """M in the basis where S is the identity; None if that does not give the Hessian."""
+        return None
+
+    def adversaries(self) -> list[Player]:
+        """Those who choose M."""
+        return []
+
+    def move_against(self, weights: Floats, root: Floats, choices: list[Floats]) -> list[Floats]:
+        """Go to a design with the adversaries' weights given, and return their payoffs."""
+        self.move(weights, root, 0.0)
+        return []
 
 
-class Average:
-    """tr(M S^-1) for a fixed M, given as a (blocks, rank, rank) factor C with C C' = M."""
+class AverageVariance(Criterion):
+    """tr(M S^-1) for a fixed M, given as a (blocks, size, size) factor C with C C' = M."""
 
     def __init__(self, factor: Floats) -> None:
-        self.factor = factor
+        self._factor = factor
 
     def move(self, weights: Floats, root: Floats, damping: float = 1.0) -> None:
-        self.half = half = root @ self.factor
-        self.value = float(np.vdot(half, half))
-        if not self.value > 1e-280:
+        self._half = root @ self._factor
+        self._value = float(np.vdot(self._half, self._half))
+        if not self._value > 1e-280:
             raise ValueError(
                 "features are zero in every context with p > 0, or so small beside the ridge "
                 "that their variances round to zero"
             )
-        # Gains are relative to the value, so that they cannot underflow when it is tiny.
-        self.gain_root = half.transpose(0, 2, 1) @ root / np.sqrt(self.value)
+        # A root of B, relative to the value so that it cannot underflow when that is tiny.
+        self._gradient_root = self._half.transpose(0, 2, 1) @ root / np.sqrt(self._value)
 
-    def read(self, pool: Pool) -> Reading:
-        gain = pool.frame.squared_norms(self.gain_root)
-        from_prior = float(np.vdot(self.gain_root @ pool.frame.prior, self.gain_root))
-        bound = self.value / (pool.region.best(gain) + from_prior)
-        gain *= self.value
-        return Reading(self.value, bound, gain, self.value)
+    def evaluate(self, candidates: Candidates) -> Evaluation:
+        features, constraints = candidates
+        gradient = features.squared_norms(self._gradient_root)
+        from_prior = float(np.vdot(self._gradient_root @ features.prior, self._gradient_root))
+        lower_bound = self._value / (constraints.maximum(gradient) + from_prior)
+        gradient *= self._value
+        return Evaluation(self._value, lower_bound, gradient, self._value)
 
-    def whitened_aim(self) -> Floats:
-        """M in the basis where S is the identity."""
-        return self.half @ self.half.transpose(0, 2, 1)
+    def curvature(self) -> Floats:
+        return self._half @ self._half.transpose(0, 2, 1)
 
 
-class WorstCase:
+class WorstVariance(Criterion):
     """The p-weighted sum, over the columns of `counted`, of the largest phi' S^-1 phi in each.
 
     The maximum is replaced by an average under `mu`, proportional to anchor * variance^sharpness.
@@ -74,83 +107,129 @@ class WorstCase:
     while the sharpness, and with it the curvature, stays moderate.
     """
 
-    def __init__(self, frame: Frame, p: Floats, counted: Mask) -> None:
-        self.frame, self.p = frame, p
-        self.counted, self.all_counted = counted, bool(counted.all())
-        self.log_anchor: Floats = np.zeros(counted.shape)
-        self.sharpness = self.least_sharpness = 1.0
-        self.too_smooth = False
+    def __init__(self, features: WhitenedFeatures, p: Floats, counted: Mask) -> None:
+        self._features = features
+        self._p = p
+        self._counted = counted
+        self._all_counted = bool(counted.all())
+        # NumPy is fast only along a long axis, so that is the one that runs along memory.
+        self._along_memory = np.asfortranarray if len(counted) > len(p) else np.ascontiguousarray
+        self._log_anchor: Floats = self._along_memory(np.zeros(counted.shape))
+        self._sharpness = self._least_sharpness = 1.0
+        self._too_smooth = False
 
     def move(self, weights: Floats, root: Floats, damping: float) -> None:
-        wanted = self.sharpness * (1.1 if self.too_smooth else 0.97)
-        self.sharpness = min(max(wanted, self.least_sharpness), 1e6)
-        self._average_over(self._respond(*self._variances(root), damping), weights, root)
+        wanted = self._sharpness * (1.1 if self._too_smooth else 0.97)
+        self._sharpness = min(max(wanted, self._least_sharpness), 1e6)
+        variance, worst = self._variances(root)
+        self._average_over(self._shares(variance, worst, damping), weights, root)
 
-    def hold(self, weights: Floats, root: Floats, shares: Floats) -> Floats:
-        """Go to a design with p * mu given, and return the variances there."""
-        self._average_over(shares, weights, root)
-        return self._variances(root)[0]
-
-    def shares_and_variances(self) -> tuple[Floats, Floats]:
-        """p * mu and the variances at this design. Only Newton's method needs them kept."""
-        variance, worst = self._variances(self.root)
-        return self._respond(variance.copy(), worst, damping=0.0), variance
-
-    def whitened_aim(self) -> Floats:
-        return self.average.whitened_aim()
-
-    def read(self, pool: Pool) -> Reading:
-        _, lower_bound, gain, smoothed = self.average.read(pool)
+    def evaluate(self, candidates: Candidates) -> Evaluation:
+        average = self._average.evaluate(candidates)
         # Sharpen while smoothing causes most of the gap; soften while the weights do.
-        self.too_smooth = self.value - smoothed > smoothed - lower_bound
-        return Reading(self.value, lower_bound, gain, smoothed)
+        self._too_smooth = self._value - average.value > average.value - average.lower_bound
+        return Evaluation(self._value, average.lower_bound, average.gradient, average.value)
+
+    def curvature(self) -> Floats:
+        return self._average.curvature()
+
+    def adversaries(self) -> list[Player]:
+        variance, worst = self._variances(self._root)
+        shares = self._shares(variance.copy(), worst, damping=0.0)
+        return [Player(shares, variance, self._counted, self._p)]
+
+    def move_against(self, weights: Floats, root: Floats, choices: list[Floats]) -> list[Floats]:
+        self._average_over(choices[0], weights, root)
+        return [self._variances(root)[0]]
 
     def _variances(self, root: Floats) -> tuple[Floats, Floats]:
-        variance = self.frame.squared_norms(root).reshape(self.counted.shape)
-        if not self.all_counted:
-            variance *= self.counted
+        """Every variance that counts, and the largest in each column."""
+        variance = self._features.squared_norms(root).reshape(self._counted.shape)
+        if not self._all_counted:
+            variance *= self._counted
+        variance = self._along_memory(variance)
         worst = variance.max(axis=0)
-        self.root, self.value = root, float(self.p @ worst)
+        self._root = root
+        self._value = float(self._p @ worst)
         return variance, worst
 
     def _average_over(self, shares: Floats, weights: Floats, root: Floats) -> None:
-        self.average = Average(square_root(self.frame.moment(shares)))
-        self.average.move(weights, root)
+        self._average = AverageVariance(square_root(self._features.moment(shares)))
+        self._average.move(weights, root)
 
-    def _respond(self, variance: Floats, worst: Floats, damping: float) -> Floats:
+    def _shares(self, variance: Floats, worst: Floats, damping: float) -> Floats:
         """p * mu, overwriting `variance`."""
         variance /= np.maximum(worst, 1e-300)
         pull = np.log(np.maximum(variance, 1e-30, out=variance), out=variance)
-        pull *= self.sharpness
-        mu = _below_peak(self.log_anchor + pull, depth=60)
+        pull *= self._sharpness
+        mu = _below_peak(self._log_anchor + pull, depth=60)
         np.exp(mu, out=mu)
-        if not self.all_counted:
-            mu *= self.counted
+        if not self._all_counted:
+            mu *= self._counted
         mu /= np.maximum(mu.sum(axis=0), 1e-300)
         # Only columns split between entries add curvature, and any one column may soon be split.
-        share = self.p * worst / (self.value + 1e-300)
+        share = self._p * worst / (self._value + 1e-300)
         undecided = share @ (1 - np.einsum("ax,ax->x", mu, mu) + share)
-        self.least_sharpness = 2 / max(float(undecided), 0.01)
-        mu *= self.p
+        self._least_sharpness = 2 / max(float(undecided), 0.01)
+        mu *= self._p
         pull *= damping
-        pull += self.log_anchor
-        self.log_anchor = _below_peak(pull, depth=25)
+        pull += self._log_anchor
+        self._log_anchor = _below_peak(pull, depth=25)
         return mu
 
 
-class KieferWolfowitz:
+class KieferWolfowitz(Criterion):
     """The largest phi' S^-1 phi with no ridge, whose minimum is known to be the rank."""
 
     def move(self, weights: Floats, root: Floats, damping: float) -> None:
-        self.root = root
+        self._root = root
 
-    def read(self, pool: Pool) -> Reading:
-        variance = pool.frame.squared_norms(self.root)
-        return Reading(pool.region.best(variance), pool.frame.rank, variance, pool.frame.rank)
+    def evaluate(self, candidates: Candidates) -> Evaluation:
+        features, constraints = candidates
+        variance = features.squared_norms(self._root)
+        return Evaluation(constraints.maximum(variance), features.rank, variance, features.rank)
 
-    def whitened_aim(self) -> Floats:
-        """The M whose gains respond to the design as these variances do."""
-        return np.broadcast_to(np.eye(self.root.shape[1]) / 2, self.root.shape)
+    def curvature(self) -> Floats:
+        """The M whose gradient responds to the design as these variances do."""
+        return np.broadcast_to(np.eye(self._root.shape[1]) / 2, self._root.shape)
+
+
+class KLPenalty(Criterion):
+    """A criterion times exp(closeness * KL(weights, reference))."""
+
+    def __init__(
+        self, inner: Criterion, constraints: OncePerPair, log_reference: Floats, closeness: float
+    ) -> None:
+        self._inner = inner
+        self._constraints = constraints
+        self._log_reference = log_reference
+        self._closeness = closeness
+        nearest = constraints.tilt(log_reference)
+        if np.isinf(_exp(np.vdot(nearest, self._cost(nearest)))):
+            raise ValueError(
+                f"closeness={closeness:g} is too large: the budget forces the design so far from "
+                "random recruitment that the criterion overflows; lower either"
+            )
+
+    def move(self, weights: Floats, root: Floats, damping: float) -> None:
+        self._weights = weights
+        self._inner.move(weights, root, damping)
+
+    def evaluate(self, candidates: Candidates) -> Evaluation:
+        inner = self._inner.evaluate(candidates)
+        slope = inner.gradient / inner.smoothed
+        # log f lies above its tangent, and the tangent plus KL has a closed-form minimum.
+        rival = self._constraints.tilt(self._log_reference + slope / self._closeness)
+        drop = np.vdot(self._weights - rival, slope) + np.vdot(rival, self._cost(rival))
+        cost = self._cost(self._weights)
+        value = inner.value * _exp(np.vdot(self._weights, cost))
+        # A constant added to the gradient changes no optimum, and keeps it positive.
+        gradient = np.maximum(slope + cost[self._constraints.open].max() - cost, 0)
+        gradient += self._closeness
+        return Evaluation(value, inner.smoothed * _exp(drop), gradient, inner.smoothed)
+
+    def _cost(self, weights: Floats) -> Floats:
+        return self._closeness * (np.log(np.maximum(weights, 1e-300)) - self._log_reference)
 
 
 def square_root(matrix: Floats) -> Floats:
@@ -173,3 +252,8 @@ def square_root(matrix: Floats) -> Floats:
 def _below_peak(logs: Floats, depth: float) -> Floats:
     logs -= logs.max(axis=0)
     return np.maximum(logs, -depth, out=logs)
+
+
+def _exp(power: float | np.floating) -> float:
+    """Far from random recruitment the penalty overflows, which only rules that design out."""
+    return np.inf if power > 700 else float(np.exp(power))

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 
 from sclb._checks import Floats, Mask
-from sclb.design._criteria import Average, Pool
-from sclb.design._frame import Frame
-from sclb.design._native import Stop
-from sclb.design._region import Region
-from sclb.design._result import Design
+from sclb.design._criteria import AverageVariance, Candidates
+from sclb.design._design import Design
+from sclb.design._solver import Stop
 
 # The gigabytes past which each solver is refused. The paper ran MOSEK on a machine with 36.
 MEMORY_LIMIT = {"clarabel": 4, "scs": 4, "mosek": 32}
@@ -40,24 +38,31 @@ def mosek_is_licensed() -> bool:
     return True
 
 
-def solve_sdp(
-    frame: Frame, region: Region, p: Floats, counted: Mask, solver: str, stop: Stop
-) -> Design:
+def solve_sdp(candidates: Candidates, p: Floats, counted: Mask, solver: str, stop: Stop) -> Design:
     """Solve the SDP, then certify its weights without trusting the solver's own report."""
-    _refuse_if_too_large(int(counted.sum()), frame.size, solver)
-    raw, multipliers = _run(frame, region, p, counted, solver, stop)
-    weights = region.floor + region.rescale(np.maximum(raw - region.floor, 1e-12 * region.start))
-    mu = np.maximum(multipliers, 1e-100) * counted
-    mu *= p / np.maximum(mu.sum(axis=0), 1e-300)
+    features, constraints = candidates
+    _refuse_if_too_large(int(counted.sum()), features.size, solver)
+    raw, multipliers = _run(candidates, p, counted, solver, stop)
+    free = np.maximum(raw - constraints.floor, 1e-12 * constraints.start)
+    weights = constraints.design(constraints.project(free))
+    shares = np.maximum(multipliers, 1e-100) * counted
+    shares *= p / np.maximum(shares.sum(axis=0), 1e-300)
 
-    root = frame.inverse_root(weights)
-    value = float(p @ (frame.squared_norms(root) * counted).max(axis=0))
-    average = Average(frame.moment_root(mu))
+    root = features.inverse_root(weights)
+    value = float(p @ (features.squared_norms(root) * counted).max(axis=0))
+    average = AverageVariance(features.moment_factor(shares))
     average.move(weights, root)
-    _, bound, gain, _ = average.read(Pool(frame, region))
-    bound = min(bound, value)
-    gap = value / bound - 1
-    return Design(weights, value, bound, gap <= stop.tol, np.array([[stop.elapsed(), gap]]), gain)
+    evaluation = average.evaluate(candidates)
+    lower_bound = min(evaluation.lower_bound, value)
+    gap = value / lower_bound - 1
+    return Design(
+        weights=np.ascontiguousarray(weights.T),
+        value=value,
+        lower_bound=lower_bound,
+        converged=gap <= stop.tol,
+        history=np.array([[stop.elapsed(), gap]]),
+        gradient=evaluation.gradient.T,
+    )
 
 
 def _refuse_if_too_large(n_pairs: int, size: int, solver: str) -> None:
@@ -74,25 +79,25 @@ def _refuse_if_too_large(n_pairs: int, size: int, solver: str) -> None:
 
 
 def _run(
-    frame: Frame, region: Region, p: Floats, counted: Mask, solver: str, stop: Stop
+    candidates: Candidates, p: Floats, counted: Mask, solver: str, stop: Stop
 ) -> tuple[Floats, Floats]:
     """The solver's weights, and the multiplier of each pair's constraint."""
     import cvxpy as cp  # slow to import, and most users never need it
 
-    columns = np.concatenate([chunk for _, chunk in frame.chunks], axis=2)
-    columns = np.broadcast_to(columns, (frame.blocks, *columns.shape[1:]))
+    features, constraints = candidates
+    columns = np.concatenate([chunk for _, chunk in features.chunks], axis=2)
+    columns = np.broadcast_to(columns, (features.blocks, *columns.shape[1:]))
     w, t = cp.Variable(counted.shape), cp.Variable(len(p), nonneg=True)
-    free = w - region.floor
-    limits = [free >= 0, cp.sum(free, axis=region.axis) == region.mass.ravel()]
-    if (bounded := region.room < region.mass).any():
-        limits.append(free[bounded] <= region.room[bounded])
+    limits = constraints.in_cvxpy(w)
 
-    by_block = cp.reshape(w, (frame.blocks, columns.shape[2]), order="C")
-    sigma = [cp.Variable((frame.size, frame.size), symmetric=True) for _ in range(frame.blocks)]
-    upper = np.triu_indices(frame.size)
+    by_block = cp.reshape(w, (features.blocks, columns.shape[2]), order="C")
+    sigma = [
+        cp.Variable((features.size, features.size), symmetric=True) for _ in range(features.blocks)
+    ]
+    upper = np.triu_indices(features.size)
     for block, matrix in enumerate(sigma):
         moment = (columns[block, upper[0]] * columns[block, upper[1]]) @ by_block[block]
-        limits.append(matrix[upper] == frame.prior[block][upper] + moment)
+        limits.append(matrix[upper] == features.prior[block][upper] + moment)
 
     schur = []
     for pair in np.flatnonzero(counted):

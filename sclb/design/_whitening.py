@@ -1,56 +1,238 @@
-"""A change of basis that removes collinearity and bad scaling, or refuses where it cannot.
+"""Whitened features, and the two passes over them that all design work consists of.
 
 Which directions exist, and how large they are, are separate questions. The first does not depend
 on the size of any row or column, so it is settled on balanced features with no weights. A
-direction that exists is then never dropped for being small.
+direction that exists is then never dropped for being small: it is kept, or the problem is refused.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from sclb._checks import Floats, Ints, Mask
+from sclb.features import FeatureMap
 
-# Yields runs of feature rows, each with its place among all of them.
-Pieces = Callable[[], Iterable[tuple[slice, Floats]]]
+# Yields runs of feature vectors, each with its place among all of them.
+Chunks = Callable[[], Iterable[tuple[slice, Floats]]]
 
 # A dependence between columns that holds this closely is exact but for rounding.
 _EXACT = 1e-12
 # Past this ratio of largest to smallest direction, rounding in the one swamps the other.
 _WIDEST_RANGE = 1e12
+# A matrix of second moments is used as it is only while its condition number is below this.
+_SAFE_CONDITION = 1e6
 
 
-class Whitening(NamedTuple):
-    basis: Floats  # (rank, k): takes features to whitened features
+@dataclass(frozen=True, eq=False)
+class WhitenedFeatures:
+    """Features in a basis where the starting design's covariance is near the identity.
+
+    A change of basis leaves every phi' S^-1 phi as it was, and removes both bad scaling and
+    collinearity. Matrices have shape (blocks, size, size). The blocks share one basis, and one
+    copy of the features, unless no one basis suits them all.
+
+    Attributes:
+        shape: of a table with an entry for each pair.
+        basis: (1 or blocks, size, k), which takes features to whitened features.
+        prior: what is added to every design's covariance.
+        rank: the number of directions that the features span, in all blocks together.
+        chunks: runs of (1 or blocks, size, vectors), each with its place in a block's table.
+    """
+
+    shape: tuple[int, ...]
+    basis: Floats
+    prior: Floats
+    rank: int
+    chunks: Sequence[tuple[slice, Floats]]
+
+    @property
+    def blocks(self) -> int:
+        return len(self.prior)
+
+    @property
+    def size(self) -> int:
+        return self.prior.shape[1]
+
+    def with_prior(self, prior: Floats) -> "WhitenedFeatures":
+        return replace(self, prior=prior)
+
+    def applied_to(self, phi: FeatureMap) -> "WhitenedFeatures":
+        """Other features of the same pairs, in this basis."""
+        return replace(self, chunks=[(span, self.basis @ rows.T) for span, rows in _chunks(phi)])
+
+    def select(self, columns: Mask) -> "WhitenedFeatures":
+        """Some of the vectors, with tables of shape (blocks, vectors)."""
+        chunks = []
+        waiting = []
+        done = seen = 0
+        for span, chunk in self.chunks:
+            waiting.append(chunk.compress(columns[span], axis=2))
+            seen += waiting[-1].shape[2]
+            if seen - done >= _chunk_length(self.size) / 2 or span.stop == len(columns):
+                chunks.append((slice(done, seen), np.concatenate(waiting, axis=2)))
+                waiting = []
+                done = seen
+        return replace(self, shape=(self.blocks, seen), chunks=chunks)
+
+    def suits(self, weights: Floats) -> bool:
+        """Whether this design's covariance is near enough the identity to be inverted safely."""
+        spread = np.linalg.eigvalsh(self.prior + self.moment(weights))
+        return bool(spread.min() * _SAFE_CONDITION > spread.max())
+
+    def moment(self, weights: Floats) -> Floats:
+        """The sum of weights * phi phi'."""
+        total = np.zeros(self.prior.shape)
+        weights = weights.reshape(self.blocks, -1)
+        for block, span, columns in self._by_block():
+            total[block] += (columns * weights[block, span]) @ columns.T
+        return total
+
+    def moment_factor(self, weights: Floats) -> Floats:
+        """C with C C' equal to the moment, keeping directions that its rounding would lose."""
+        moment = self.moment(weights)
+        spread = np.linalg.eigvalsh(moment)
+        if (spread[:, 0] * _SAFE_CONDITION > spread[:, -1]).all():
+            return np.linalg.cholesky(moment)
+        roots = np.sqrt(weights).reshape(self.blocks, -1)
+        triangles = np.zeros(moment.shape)
+        for block, span, columns in self._by_block():
+            rows = (columns * roots[block, span]).T
+            triangles[block] = _stacked_triangle([triangles[block], rows])
+        return triangles.transpose(0, 2, 1)
+
+    def squared_norms(self, matrix: Floats) -> Floats:
+        """|matrix phi|^2 for every pair."""
+        norms = np.empty(self.shape).reshape(self.blocks, -1)
+        for block, span, columns in self._by_block():
+            mapped = matrix[block] @ columns
+            np.einsum("ij,ij->j", mapped, mapped, out=norms[block, span])
+        return norms.reshape(self.shape)
+
+    def mapped(self, matrix: Floats, pairs: Ints) -> Floats:
+        """matrix phi for these pairs, as (blocks, size, pairs), zero outside each one's block."""
+        block, column = np.divmod(pairs, self.shape[0] * self.shape[1] // self.blocks)
+        features = np.empty((len(self.basis), self.size, len(pairs)))
+        for span, chunk in self.chunks:
+            here = (span.start <= column) & (column < span.stop)
+            features[:, :, here] = chunk[:, :, column[here] - span.start]
+        return matrix @ features * (block == np.arange(self.blocks)[:, None, None])
+
+    def inverse_root(self, weights: Floats) -> Floats:
+        """R with R'R equal to the inverse of the design's covariance."""
+        covariance = self.prior + self.moment(weights)
+        root = np.empty(covariance.shape)
+        for block, matrix in enumerate(covariance):
+            factor, singular = dpotrf(matrix, lower=True)
+            if singular:
+                # A design may abandon a direction that no context needs, down to rounding error.
+                spread, axes = np.linalg.eigh(matrix)
+                root[block] = (axes / np.sqrt(np.maximum(spread, 1e-16 * spread.max()))).T
+            else:
+                root[block] = dtrtri(factor, lower=True)[0]
+        return root
+
+    def _by_block(self) -> Iterator[tuple[int, slice, Floats]]:
+        for span, chunk in self.chunks:
+            for block in range(self.blocks):
+                yield block, span, chunk[block % len(chunk)]
+
+
+def whiten(phi: FeatureMap, start: Floats, needed: Mask, ridge: float) -> WhitenedFeatures:
+    """Whiten for a starting design, which is positive wherever any design can be.
+
+    Args:
+        phi: the features.
+        start: (actions, contexts) weights.
+        needed: the pairs whose predictions matter.
+        ridge: the multiple of the identity added to every covariance.
+    """
+    weights = start.reshape(phi.n_blocks, -1)
+    needed = needed.reshape(phi.n_blocks, -1)
+    pooled = weights.mean(axis=0)[None]
+    shared = _in_bases(phi, pooled, np.max(needed, axis=0)[None], ridge)
+    if phi.n_blocks == 1 or shared.suits(start):
+        return shared
+    return _in_bases(phi, weights, needed, ridge)
+
+
+def _in_bases(phi: FeatureMap, weights: Floats, needed: Mask, ridge: float) -> WhitenedFeatures:
+    """Take one basis for each row of `weights`, padded to a common size."""
+    whitenings = [
+        _whitening(partial(_chunks, phi), own_weights, own_needed, ridge, phi.precision)
+        for own_weights, own_needed in zip(weights, needed, strict=True)
+    ]
+    ranks = [len(each.basis) for each in whitenings]
+    size = max(ranks)
+    if not size:
+        raise ValueError("features are all zero, so there is nothing to learn")
+    basis = np.zeros((len(ranks), size, phi.block_size))
+    # Filling the directions that a block never sees makes it invertible and changes no norm.
+    prior = np.tile(np.eye(size), (len(ranks), 1, 1))
+    for block, rank in enumerate(ranks):
+        basis[block, :rank] = whitenings[block].basis
+        prior[block, :rank, :rank] = whitenings[block].prior
+    # Other vectors may be far out in this basis, and nothing depends on them.
+    used = (weights > 0) | needed
+    all_used = used.all()
+    chunks = [
+        (span, basis @ (rows.T if all_used else rows.T * used[:, None, span]))
+        for span, rows in _chunks(phi)
+    ]
+    return WhitenedFeatures(
+        shape=(phi.n_actions, phi.n_contexts),
+        basis=basis,
+        prior=np.broadcast_to(prior, (phi.n_blocks, size, size)),
+        rank=sum(ranks) * phi.n_blocks // len(ranks),
+        chunks=chunks,
+    )
+
+
+def _chunk_length(k: int) -> int:
+    """A chunk stays in a core's cache, and its products suit BLAS's kernels for small matrices."""
+    return max(min(32_768 // k, 800_000 // k**2), 192)
+
+
+def _chunks(phi: FeatureMap) -> Iterator[tuple[slice, Floats]]:
+    return phi.chunks(_chunk_length(phi.block_size))
+
+
+class _Whitening(NamedTuple):
+    basis: Floats  # (rank, k)
     prior: Floats  # (rank, rank): the ridge in that basis
 
 
-def whiten(
-    pieces: Pieces, weights: Floats, needed: Mask, ridge: float, precision: float
-) -> Whitening | None:
+def _whitening(
+    chunks: Chunks, weights: Floats, needed: Mask, ridge: float, precision: float
+) -> _Whitening:
     """The basis in which ridge I + sum weights * phi phi' is the identity.
 
-    Rows that are `needed` must lie in its span too; if they do not, there is none. `precision` is
-    the relative rounding error of the features.
+    Rows that are `needed` must lie in its span too. `precision` is the relative
+    rounding error of the features.
     """
-    k = next(iter(pieces()))[1].shape[1]
-    basis = _from_gram(pieces, weights, np.sqrt(ridge) * np.eye(k))
+    k = next(iter(chunks()))[1].shape[1]
+    basis = _from_gram(chunks, weights, np.sqrt(ridge) * np.eye(k))
     if basis is not None:
         root = np.sqrt(ridge) * basis
-        return Whitening(basis, root @ root.T)
+        return _Whitening(basis, root @ root.T)
 
     sampled, tolerance = weights > 0, max(_EXACT, 8 * precision)
-    columns, combinations = _independent_columns(pieces, sampled | needed, tolerance)
+    columns, combinations = _independent_columns(chunks, sampled | needed, tolerance)
     only_needed = ridge == 0 and (needed & ~sampled).any()
-    if only_needed and len(_independent_columns(pieces, sampled, tolerance)[0]) < len(columns):
-        return None
+    if only_needed and len(_independent_columns(chunks, sampled, tolerance)[0]) < len(columns):
+        raise ValueError(
+            "floor and cap give no weight to a direction that some context needs, so every design "
+            "has infinite uncertainty; loosen them or set ridge > 0"
+        )
     if not len(columns):
-        return Whitening(np.zeros((0, k)), np.zeros((0, 0)))
+        return _Whitening(np.zeros((0, k)), np.zeros((0, 0)))
 
     def reduced() -> Iterable[tuple[slice, Floats]]:
-        return ((span, rows[:, columns]) for span, rows in pieces())
+        return ((span, rows[:, columns]) for span, rows in chunks())
 
     # The kept columns carry the coefficients C theta, whose prior precision is ridge (C C')^-1.
     prior_root = np.zeros((len(columns), len(columns)))
@@ -65,32 +247,32 @@ def whiten(
     basis = np.zeros((len(columns), k))
     basis[:, columns] = small
     root = small @ prior_root.T
-    return Whitening(basis, root @ root.T)
+    return _Whitening(basis, root @ root.T)
 
 
-def stacked_triangle(parts: Iterable[Floats]) -> Floats:
+def _stacked_triangle(parts: Iterable[Floats]) -> Floats:
     """R with R'R equal to the sum of part' part, found without squaring anything."""
     triangles = [np.linalg.qr(part, "r") for part in parts]
     return np.asarray(np.linalg.qr(np.vstack(triangles), "r"))
 
 
-def _from_gram(pieces: Pieces, weights: Floats, prior_root: Floats) -> Floats | None:
+def _from_gram(chunks: Chunks, weights: Floats, prior_root: Floats) -> Floats | None:
     """The quick way, which squares the condition number and so needs a small one."""
     with np.errstate(all="ignore"):
         gram = prior_root.T @ prior_root
-        for span, rows in pieces():
+        for span, rows in chunks():
             gram += (rows.T * weights[span]) @ rows
         scale = np.sqrt(gram.diagonal())
         gram = gram / scale / scale[:, None]
     if not np.isfinite(gram).all() or scale.min() < 1e-140:
         return None
     spread, axes = np.linalg.eigh(gram)
-    return (axes / np.sqrt(spread)).T / scale if spread[0] > 1e-6 * spread[-1] else None
+    return (axes / np.sqrt(spread)).T / scale if spread[0] * _SAFE_CONDITION > spread[-1] else None
 
 
-def _from_qr(pieces: Pieces, weights: Floats, prior_root: Floats) -> Floats:
-    parts = (rows * np.sqrt(weights[span, None]) for span, rows in pieces())
-    triangle = stacked_triangle([prior_root, stacked_triangle(parts)])
+def _from_qr(chunks: Chunks, weights: Floats, prior_root: Floats) -> Floats:
+    parts = (rows * np.sqrt(weights[span, None]) for span, rows in chunks())
+    triangle = _stacked_triangle([prior_root, _stacked_triangle(parts)])
     scale = _largest(triangle, axis=0)
     _, singular, axes = np.linalg.svd(triangle / scale)
     if singular[-1] * _WIDEST_RANGE <= singular[0]:
@@ -102,29 +284,29 @@ def _from_qr(pieces: Pieces, weights: Floats, prior_root: Floats) -> Floats:
     return axes / singular[:, None] / scale
 
 
-def _independent_columns(pieces: Pieces, used: Mask, tolerance: float) -> tuple[Ints, Floats]:
+def _independent_columns(chunks: Chunks, used: Mask, tolerance: float) -> tuple[Ints, Floats]:
     """Columns J that span the others on the used rows, and C with features = features[:, J] C."""
     scale, row_sizes = 0.0, []
-    for span, rows in pieces():
+    for span, rows in chunks():
         sizes = np.abs(rows[used[span]])
         scale = np.maximum(scale, sizes.max(axis=0, initial=0))
         row_sizes.append(sizes.max(axis=1))
-    found = _balanced_columns(pieces, used, np.where(scale, scale, 1), tolerance)
+    found = _balanced_columns(chunks, used, np.where(scale, scale, 1), tolerance)
     sizes = np.concatenate(row_sizes)
     if len(found[0]) < len(found[1].T) and (sizes[sizes > 0] < 1e-3 * sizes.max(initial=0)).any():
         # A few huge rows may have set the columns' scales, so try the rows first. No scaling can
         # make a direction out of rounding error, and the higher rank is therefore the true one.
-        other = _balanced_columns(pieces, used, np.ones_like(scale), tolerance)
+        other = _balanced_columns(chunks, used, np.ones_like(scale), tolerance)
         return max(found, other, key=lambda each: len(each[0]))
     return found
 
 
 def _balanced_columns(
-    pieces: Pieces, used: Mask, scale: Floats, tolerance: float
+    chunks: Chunks, used: Mask, scale: Floats, tolerance: float
 ) -> tuple[Ints, Floats]:
     """Divide the columns by `scale`, balance the rows and the columns again, then pivot."""
-    parts = (rows[used[span]] / scale for span, rows in pieces())
-    triangle = stacked_triangle(part / _largest(part, axis=1) for part in parts)
+    parts = (rows[used[span]] / scale for span, rows in chunks())
+    triangle = _stacked_triangle(part / _largest(part, axis=1) for part in parts)
     if not triangle.any():
         return np.zeros(0, dtype=np.intp), np.zeros((0, len(scale)))
     second_scale = _largest(triangle, axis=0)

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sclb import datasets
-from sclb.design import optimal_design
-from sclb.design._solve import settled_design
+from sclb.design import optimal_design, settled_design
 from sclb.experiments._paper import LOADERS, Experiment, runs_table
 from sclb.experiments._store import Table, slug
 from sclb.methods import METHODS, Method, Setup, from_weights

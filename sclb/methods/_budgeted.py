@@ -6,9 +6,7 @@ import numpy as np
 
 from sclb import _checks
 from sclb._checks import Floats, Ints
-from sclb.design._budgeted import CLOSENESS, Planner
-from sclb.design._native import Stop
-from sclb.design._solve import finish
+from sclb.design import CLOSENESS, BatchDesigner, Contrasts, Stop
 from sclb.methods._protocol import Explore, Setup, Trial
 from sclb.problem import Problem
 from sclb.ridge import Ridge, greedy_policy
@@ -19,7 +17,7 @@ def active_capped(
     problem: Problem, setup: Setup, closeness: float = CLOSENESS, once_per_context: bool = False
 ) -> Explore:
     """One batch planned for its budget. No pair repeats, even where the study would allow it."""
-    planner = Planner(problem, setup.budget, setup.lam, once_per_context)
+    planner = BatchDesigner(problem, setup.budget, setup.lam, once_per_context)
     weights = _first_batch(planner, setup.budget, closeness)
     rounder = Rounder(problem, once_per_context)
 
@@ -40,8 +38,10 @@ def active_batched(
     """Equal batches: the first as in `active_capped`, the rest aimed at decisions in doubt."""
     count = min(_checks.whole_number("batches", batches), setup.budget)
     sizes = [len(part) for part in np.array_split(np.arange(setup.budget), count)]
-    planner = Planner(problem, setup.budget, setup.lam, once_per_context, repeats=setup.replace)
-    planner.unused(np.zeros(problem.available.shape), setup.budget)  # refuse before any work
+    planner = BatchDesigner(
+        problem, setup.budget, setup.lam, once_per_context, repeats=setup.replace
+    )
+    planner.require_room(setup.budget, np.zeros(problem.available.shape))  # refuse before any work
     first, rounder = _first_batch(planner, sizes[0], CLOSENESS), Rounder(problem, once_per_context)
 
     def run(trial: Trial) -> None:
@@ -50,7 +50,7 @@ def active_batched(
             if number:
                 # The aim is itself a noisy estimate, so a loose solve is enough.
                 aim = doubt(planner, fit, trial.rng)
-                weights = planner.solve(size, counts, closeness, Stop(0.05, 200), aim).weights.T
+                weights = planner.solve(size, counts, closeness, Stop(0.05, 200), aim).weights
             pairs = rounder.round(weights, size, trial.rng)
             fit.add(*pairs, trial.pull(*pairs))
             np.add.at(counts, pairs, 1)
@@ -62,12 +62,14 @@ def active_batched(
     return explore
 
 
-def _first_batch(planner: Planner, size: int, closeness: float) -> Floats:
+def _first_batch(planner: BatchDesigner, size: int, closeness: float) -> Floats:
     stop, nothing = Stop(1e-2), np.zeros(planner.problem.available.shape)
-    return finish(planner.solve(size, nothing, closeness, stop), stop).weights
+    design = planner.solve(size, nothing, closeness, stop)
+    stop.warn_if_missed(design)
+    return design.weights
 
 
-def doubt(planner: Planner, fit: Ridge, rng: np.random.Generator) -> tuple[Ints, Floats] | None:
+def doubt(planner: BatchDesigner, fit: Ridge, rng: np.random.Generator) -> Contrasts | None:
     """Weigh each contrast with a leading action by the density of its true value at zero."""
     problem, theta = planner.problem, fit.theta
     leaders = _leaders(problem, theta, rng)
@@ -80,7 +82,7 @@ def doubt(planner: Planner, fit: Ridge, rng: np.random.Generator) -> tuple[Ints,
     sd = np.sqrt((fit.noise_variance() + 1e-100) * np.where(matters, variances, 1))
     logs = np.where(matters, -0.5 * (gaps / sd) ** 2 - np.log(sd), -np.inf)
     weights = problem.p[:, None] * np.exp(np.maximum(logs - logs.max(), -40)) * matters
-    return leaders, weights / weights.sum()
+    return Contrasts(leaders, weights / weights.sum())
 
 
 def _leaders(problem: Problem, theta: Floats, rng: np.random.Generator) -> Ints:

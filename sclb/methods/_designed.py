@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sclb import _checks
 from sclb._checks import Floats
-from sclb.design._solve import settled_design
+from sclb.design import settled_design, settled_g_optimal_design
 from sclb.methods._protocol import Explore, Method, Setup, Trial
 from sclb.problem import Problem
 from sclb.sampling import draw, with_tail
@@ -77,7 +77,7 @@ def _optimal_weights(
 
 def _g_optimal_weights(problem: Problem, setup: Setup) -> Floats:
     # With no ridge: a ridge only lowers variances, so the design still meets Algorithm 1's 2d.
-    design = settled_design(problem, worst_context=True)
+    design = settled_g_optimal_design(problem)
     return design.weights if setup.replace else with_tail(problem, design)
 
 

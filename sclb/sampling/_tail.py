@@ -15,7 +15,7 @@ def with_tail(
 
     An optimum uses few pairs, so a long draw without replacement comes mostly from weights
     that should be zero. Here they are defined. A pair's slack is the fraction by which its
-    marginal gain falls short of the best. Pairs with slack below `tight` keep their weight,
+    gradient falls short of the best. Pairs with slack below `tight` keep their weight,
     and a millionth of the total is spread in proportion to 1 / max(slack, tight). Solve to a
     gap far below `tight` squared, or pairs just outside the optimum keep the solver's leftovers.
 
@@ -29,8 +29,8 @@ def with_tail(
     """
     axis = 1 if passive else None
     mass = problem.p[:, None] if passive else 1.0
-    gain = np.where(problem.available, design._gain, 0) + 1e-300
-    slack = 1 - gain / gain.max(axis=axis, keepdims=True)
+    gradient = np.where(problem.available, design.gradient, 0) + 1e-300
+    slack = 1 - gradient / gradient.max(axis=axis, keepdims=True)
     tail = problem.available / np.maximum(slack, _checks.probability("tight", tight))
     head = design.weights * (slack < tight) + 1e-300 * tail
     head, tail = (part / part.sum(axis=axis, keepdims=True) for part in (head, tail))

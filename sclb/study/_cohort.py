@@ -10,9 +10,7 @@ import pandas as pd
 from sclb import _checks
 from sclb._checks import Floats, Mask
 from sclb._runtime import one_blas_thread
-from sclb.design._budgeted import CLOSENESS, Planner, unused_pairs
-from sclb.design._native import Stop
-from sclb.design._solve import finish
+from sclb.design import CLOSENESS, BatchDesigner, Stop, unused_pairs
 from sclb.methods._budgeted import doubt
 from sclb.problem import Problem
 from sclb.sampling import round_design
@@ -109,11 +107,12 @@ class Cohort:
                 f"and not yet used, in rows up to {self._sheet.table.index[-1]}"
             )
         with one_blas_thread():
-            planner = Planner(problem, budget, LAM, once_per_context=not self._repeat)
+            planner = BatchDesigner(problem, budget, LAM, not self._repeat, offered=unused)
             fit, _, known = regress(problem, earlier)
             aim = doubt(planner, fit, rng) if known.min() >= 2 * self._rows.shape[1] else None
             stop, closeness = Stop(1e-2, progress=True), CLOSENESS if aim is None else 0.0
-            design = finish(planner.solve(budget, counts, closeness, stop, aim, unused), stop)
+            design = planner.solve(budget, counts, closeness, stop, aim)
+            stop.warn_if_missed(design)
             people, chosen = round_design(
                 problem, design.weights, budget, rng, once_per_context=not self._repeat
             )

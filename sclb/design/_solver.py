@@ -1,6 +1,7 @@
 """The native solver: multiplicative updates, then Newton steps, stopped by a proven gap."""
 
 import time
+import warnings
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -10,10 +11,10 @@ from tqdm import tqdm
 from sclb import _checks
 from sclb._checks import Floats
 from sclb._runtime import progress_bar
-from sclb.design._criteria import Criterion, Pool, Reading
+from sclb.design._criteria import Candidates, Criterion, Evaluation
+from sclb.design._design import Design
+from sclb.design._momentum import Momentum
 from sclb.design._newton import NewtonFinish
-from sclb.design._result import Design
-from sclb.design._stepper import Stepper
 from sclb.design._working_set import WorkingSet
 
 # Gaps this small are within reach of rounding error, and of the reserve that every design keeps.
@@ -41,7 +42,17 @@ class Stop:
     def elapsed(self) -> float:
         return time.perf_counter() - self.began
 
-    def cause(self, design: Design) -> str:
+    def warn_if_missed(self, design: Design) -> None:
+        """Warn the user, who called the caller, of a design that missed the tolerance."""
+        if not design.converged:
+            warnings.warn(
+                f"the design did not converge: its proven gap is {design.gap:.2g}, above "
+                f"tol={self.tol:g}, after {self.elapsed():.2g} s; {self._cause(design)}",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+
+    def _cause(self, design: Design) -> str:
         """Why a design that missed the tolerance stopped, with advice that the user can follow."""
         if self.time_limit is not None and self.elapsed() >= self.time_limit:
             return "raise time_limit"
@@ -53,7 +64,7 @@ class Stop:
 
 
 class _Record:
-    """The best design and the best lower bound among the readings of the whole pool."""
+    """The best design and the best lower bound among the evaluations on all the candidates."""
 
     def __init__(self, stop: Stop, bar: tqdm) -> None:
         self.stop, self.bar = stop, bar
@@ -61,9 +72,9 @@ class _Record:
         self.history: list[tuple[float, float]] = []
         self.progress_step, self.progress_gap = 0, np.inf  # when the gap last fell by a tenth
 
-    def gap_with(self, reading: Reading) -> float:
-        value = float(min(self.value, reading.value))
-        bound = float(max(self.lower_bound, reading.lower_bound))
+    def gap_with(self, evaluation: Evaluation) -> float:
+        value = float(min(self.value, evaluation.value))
+        bound = float(max(self.lower_bound, evaluation.lower_bound))
         return max(value / bound - 1, 0.0) if bound > 0 else np.inf
 
     def has_stalled(self) -> bool:
@@ -76,13 +87,13 @@ class _Record:
         spent = len(self.history) + 1 >= self.stop.max_iter or self.stop.elapsed() >= limit
         return spent or self.has_stalled()
 
-    def settles(self, weights: Floats, reading: Reading, tol: float) -> bool:
-        """Count a step that read the whole pool, and say whether to stop there."""
-        if reading.value < self.value or not self.history:
-            self.value, self.weights = reading.value, weights
-        if reading.lower_bound > self.lower_bound or not self.history:
-            self.lower_bound, self.gain = reading.lower_bound, reading.gain
-        self.gap = self.gap_with(reading)
+    def settles(self, weights: Floats, evaluation: Evaluation, tol: float) -> bool:
+        """Count a step that saw all the candidates, and say whether to stop there."""
+        if evaluation.value < self.value or not self.history:
+            self.value, self.weights = evaluation.value, weights
+        if evaluation.lower_bound > self.lower_bound or not self.history:
+            self.lower_bound, self.gradient = evaluation.lower_bound, evaluation.gradient
+        self.gap = self.gap_with(evaluation)
         if self.gap < 0.9 * self.progress_gap:
             self.progress_step, self.progress_gap = len(self.history), self.gap
         last = self.is_last_step()
@@ -95,37 +106,52 @@ class _Record:
         self.bar.update()
 
     def design(self) -> Design:
-        bound, converged = min(self.lower_bound, self.value), self.gap <= self.stop.tol
-        return Design(self.weights, self.value, bound, converged, np.array(self.history), self.gain)
+        return Design(
+            weights=np.ascontiguousarray(self.weights.T),
+            value=self.value,
+            lower_bound=float(min(self.lower_bound, self.value)),
+            converged=self.gap <= self.stop.tol,
+            history=np.array(self.history),
+            gradient=self.gradient.T,
+        )
 
 
-def minimise(criterion: Criterion, whole: Pool, stop: Stop, narrow: bool = True) -> Design:
-    """The best design seen, with the best lower bound seen. Tables are (actions, contexts).
+def minimise(criterion: Criterion, whole: Candidates, stop: Stop) -> Design:
+    """The best design seen, with the best lower bound seen.
 
-    Unless `narrow` is false, most steps look only at a working set and Newton's method finishes
-    on the support. Values and bounds count only when they have been read on the whole pool.
+    Where the constraints allow, most steps look only at a working set, and Newton's method
+    finishes on the support. A value or a bound counts only at a review of all the candidates.
     """
-    stepper, working = Stepper(whole.region), WorkingSet(whole, narrow)
-    newton, review = NewtonFinish(criterion, whole, stop.newton_tol or stop.tol, narrow), 3
+    momentum = Momentum(whole.constraints)
+    working = WorkingSet(whole)
+    newton = NewtonFinish(criterion, whole, stop.newton_tol or stop.tol)
+    next_review = 3
     with progress_bar(stop.progress, desc="design", unit=" steps") as bar:
         record = _Record(stop, bar)
         for step in count(1):
-            pool, free = working.pool, stepper.look_ahead()
-            weights = pool.region.floor + free if pool.region.floored else free
-            criterion.move(weights, pool.frame.inverse_root(weights), stepper.damping)
-            reading = criterion.read(pool)
-            due = step >= review or record.gap_with(reading) <= stop.tol or record.is_last_step()
-            if due and pool is not whole:
-                weights, reading = working.design(free), criterion.read(whole)
-            if not due and pool is not whole:
+            candidates = working.candidates
+            free = momentum.look_ahead()
+            weights = candidates.constraints.design(free)
+            criterion.move(weights, candidates.features.inverse_root(weights), momentum.damping)
+            evaluation = criterion.evaluate(candidates)
+
+            may_stop = record.gap_with(evaluation) <= stop.tol or record.is_last_step()
+            review = may_stop or step >= next_review
+            if review and not working.is_whole:
+                weights = working.whole_design(free)
+                evaluation = criterion.evaluate(whole)
+            if not review and not working.is_whole:
                 record.count_step()
-            elif record.settles(weights, reading, stop.tol):
+            elif record.settles(weights, evaluation, stop.tol):
                 break
-            if due:
-                review = step + min(3 + step // 3, 25)
-                offered = newton.steps(step, pool, weights, reading, record.gap)
+
+            gradient = evaluation.gradient
+            if review:
+                next_review = step + min(3 + step // 3, 25)
+                offered = newton.steps(step, candidates, weights, evaluation, record.gap)
                 finished = any(record.settles(*design, newton.tol) for design in offered)
                 if finished or record.gap <= stop.tol:
                     break
-            stepper.advance(working.revise(stepper, reading.gain) if due else reading.gain)
+                gradient = working.revise(momentum, gradient)
+            momentum.advance(gradient)
     return record.design()

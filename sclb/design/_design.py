@@ -22,7 +22,7 @@ class Design:
     lower_bound: float
     converged: bool
     history: Floats = field(repr=False)
-    _gain: Floats = field(repr=False)
+    gradient: Floats = field(repr=False)  # where the bound was proved; not public
 
     @property
     def gap(self) -> float:

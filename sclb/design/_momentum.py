@@ -3,25 +3,25 @@
 import numpy as np
 
 from sclb._checks import Floats, Ints
-from sclb.design._region import Region
+from sclb.design._constraints import Constraints
 
 # Every iterate keeps this share of the starting design, so that the covariance stays
 # invertible and a pair dropped too early can come back.
 RESERVE = 1e-10
 
 
-class Stepper:
-    """Proposes free weights with `look_ahead`, and learns their gains through `advance`."""
+class Momentum:
+    """Proposes free weights with `look_ahead`, and learns their gradient through `advance`."""
 
-    def __init__(self, region: Region) -> None:
-        self._enter(region)
-        self.velocity = np.zeros(region.room.shape)
-        self.position: Floats = self.velocity + _log(region.start)
-        self.step = 0.5  # the plain multiplicative update, weights * sqrt(gain)
+    def __init__(self, constraints: Constraints) -> None:
+        self._enter(constraints)
+        self.velocity: Floats = np.zeros(constraints.room.shape)
+        self.position: Floats = self.velocity + _log(constraints.start)
+        self.step = 0.5  # the plain multiplicative update, weights * sqrt(gradient)
         self.steps = self.run = 0  # in all, and since the last restart
 
-    def _enter(self, region: Region) -> None:
-        self.region, self.reserve = region, RESERVE * region.start
+    def _enter(self, constraints: Constraints) -> None:
+        self.constraints, self.reserve = constraints, RESERVE * constraints.start
         self.last: tuple[Floats, Floats] | None = None
 
     @property
@@ -34,8 +34,8 @@ class Stepper:
         self.free = self._project(logs)
         return self.free
 
-    def advance(self, gain: Floats) -> None:
-        here, logs = _log(self.free), _log(gain)
+    def advance(self, gradient: Floats) -> None:
+        here, logs = _log(self.free), _log(gradient)
         logs *= self.step
         logs += here
         logs = self._project(logs)
@@ -43,27 +43,23 @@ class Stepper:
         slope = np.subtract(arrived, here, out=logs)
         slope /= self.step
         self._adapt_step(here, slope)
-        self.position, self.velocity = (
-            arrived,
-            np.subtract(arrived, self.position, out=self.velocity),
-        )
+        np.subtract(arrived, self.position, out=self.velocity)
+        self.position = arrived
         self.steps += 1
         # Restarts in quick succession shake the criterion's multipliers and cause more of them.
         restart = self.run >= self.steps / 5 and np.vdot(self.free * slope, self.velocity) < 0
         self.run = 0 if restart else self.run + 1
 
-    def regroup(self, region: Region, origin: Ints, newcomer: float) -> None:
+    def regroup(self, constraints: Constraints, origin: Ints, newcomer: float) -> None:
         """Carry on with other columns: old column `origin[i]`, or a new one where that is -1."""
-        shape = (len(region.room), -1)
-        self.free, self.position, self.velocity = (
-            np.where(origin >= 0, table.reshape(shape)[:, origin], fill)
-            for table, fill in (
-                (self.free, newcomer),
-                (self.position, np.log(newcomer)),
-                (self.velocity, 0.0),
-            )
-        )
-        self._enter(region)
+
+        def carried(table: Floats, fill: float) -> Floats:
+            return np.where(origin >= 0, table.reshape(len(constraints.room), -1)[:, origin], fill)
+
+        self.free = carried(self.free, newcomer)
+        self.position = carried(self.position, np.log(newcomer))
+        self.velocity = carried(self.velocity, 0.0)
+        self._enter(constraints)
 
     def _adapt_step(self, here: Floats, slope: Floats) -> None:
         """Move the step towards one over the curvature seen between the last two points."""
@@ -80,10 +76,7 @@ class Stepper:
         self.last = here, slope
 
     def _project(self, logs: Floats) -> Floats:
-        if not self.region.all_open:
-            logs[~self.region.open] = -1e300
-        logs -= logs.max(axis=self.region.axis, keepdims=True)
-        free = self.region.rescale(np.exp(np.maximum(logs, -300, out=logs), out=logs))
+        free = self.constraints.project_logs(logs)
         free *= 1 - RESERVE
         free += self.reserve
         return free

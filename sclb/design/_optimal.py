@@ -1,0 +1,217 @@
+"""From a problem and its limits to a design."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sclb import _checks
+from sclb._checks import Floats, Mask
+from sclb._runtime import one_blas_thread
+from sclb.design._constraints import Constraints, box, constraints_for
+from sclb.design._criteria import (
+    AverageVariance,
+    Candidates,
+    Criterion,
+    KieferWolfowitz,
+    WorstVariance,
+)
+from sclb.design._design import Design
+from sclb.design._sdp import MEMORY_LIMIT, mosek_is_licensed, solve_sdp
+from sclb.design._solver import Stop, minimise
+from sclb.design._whitening import WhitenedFeatures, whiten
+from sclb.problem import Problem
+
+
+def optimal_design(
+    problem: Problem,
+    *,
+    passive: bool = False,
+    ridge: float = 0.0,
+    floor: ArrayLike | None = None,
+    cap: ArrayLike | None = None,
+    tol: float = 1e-3,
+    solver: str = "native",
+    max_iter: int = 100_000,
+    time_limit: float | None = None,
+    progress: bool = True,
+) -> Design:
+    """The distribution w over pairs that minimises E_x max_a phi' Sigma_w^-1 phi.
+
+    With no limits, the value is the paper's C_B.
+
+    Args:
+        problem: the features, p and the available actions.
+        passive: keep each context's total weight at p(x).
+        ridge: the paper's lambda / T, added to the diagonal of Sigma_w.
+        floor: the least weight of each available pair (the paper's h); a number or a
+            (contexts, actions) array.
+        cap: the greatest weight of each pair, in the same forms.
+        tol: the proven relative gap at which to stop.
+        solver: "native", or "clarabel", "scs" or "mosek" for the paper's SDP in CVXPY.
+        max_iter: stop after this many iterations, with a warning.
+        time_limit: stop after this many seconds, with a warning. The native solver always
+            completes its set-up and one iteration.
+        progress: show a progress bar once a native solve has taken a second.
+
+    Example:
+        >>> import sclb
+        >>> problem = sclb.datasets.hard_instance(5, 10).problem
+        >>> round(sclb.optimal_design(problem, tol=1e-6).value, 3)
+        2.946
+    """
+    _checks.instance("problem", problem, Problem)
+    stop = Stop(tol, max_iter, time_limit, progress, adjustable=True)
+    ridge = _checks.non_negative("ridge", ridge)
+    if solver not in ("native", *MEMORY_LIMIT):
+        raise ValueError(f"solver must be 'native', 'clarabel', 'scs' or 'mosek'; got {solver!r}")
+    if solver == "mosek" and not mosek_is_licensed():
+        raise ValueError(
+            "solver='mosek' needs the mosek package and a licence, and found none; use "
+            "solver='native', or 'clarabel' or 'scs' for the same SDP with no licence"
+        )
+    constraints = constraints_for(problem, passive, floor, cap)
+    if solver == "native":
+        design = _expected_worst_design(problem, constraints, ridge, stop)
+    else:
+        counted = problem.available.T & (problem.p > 0)
+        features = whiten(problem.phi, constraints.floor + constraints.start, counted, ridge)
+        design = solve_sdp(Candidates(features, constraints), problem.p, counted, solver, stop)
+    stop.warn_if_missed(design)
+    return design
+
+
+def g_optimal_design(
+    problem: Problem,
+    *,
+    ridge: float = 0.0,
+    tol: float = 1e-3,
+    max_iter: int = 100_000,
+    time_limit: float | None = None,
+    progress: bool = True,
+) -> Design:
+    """The distribution that minimises the largest phi' Sigma_w^-1 phi over available pairs.
+
+    It ignores p. The arguments are those of `optimal_design`.
+
+    Example:
+        >>> import sclb
+        >>> problem = sclb.datasets.hard_instance(5, 10).problem
+        >>> round(sclb.g_optimal_design(problem, tol=1e-6).value, 3)
+        5.0
+    """
+    _checks.instance("problem", problem, Problem)
+    stop = Stop(tol, max_iter, time_limit, progress, adjustable=True)
+    ridge = _checks.non_negative("ridge", ridge)
+    design = _overall_worst_design(problem, ridge, stop)
+    stop.warn_if_missed(design)
+    return design
+
+
+def settled_design(
+    problem: Problem, passive: bool = False, ridge: float = 0.0, floor: Floats | None = None
+) -> Design:
+    """`optimal_design`, so tight that the small weights, and so the tail, have settled."""
+    stop = _until_settled()
+    design = _expected_worst_design(problem, constraints_for(problem, passive, floor), ridge, stop)
+    stop.warn_if_missed(design)
+    return design
+
+
+def settled_g_optimal_design(problem: Problem) -> Design:
+    """Likewise for `g_optimal_design`, with no ridge."""
+    stop = _until_settled()
+    design = _overall_worst_design(problem, 0.0, stop)
+    stop.warn_if_missed(design)
+    return design
+
+
+def minimax_design(
+    problem: Problem, directions: Floats, passive: bool, tol: float
+) -> tuple[Floats, float]:
+    """Weights that minimise max_y y' Sigma_w^-1 y over the rows y, and that maximum."""
+    # The directions join the features as extra contexts that count but cannot be sampled.
+    extra = -(-len(directions) // problem.n_actions)
+    padded = np.resize(directions, (extra, problem.n_actions, problem.d))
+    phi = Problem(np.concatenate([problem.features, padded])).phi
+    own = constraints_for(problem, passive)
+    widen = ((0, 0), (0, extra))
+    mass = np.pad(own.mass, widen) if passive else own.mass
+    constraints = box(np.pad(own.floor, widen), np.pad(own.room, widen), mass)
+    counted = np.pad(np.zeros(own.room.shape, dtype=bool), widen, constant_values=True)
+    stop = Stop(tol)
+    with one_blas_thread():
+        features = whiten(phi, constraints.floor + constraints.start, counted, ridge=0.0)
+        criterion = WorstVariance(features, np.ones(1), counted.reshape(-1, 1))
+        design = minimise(criterion, Candidates(features, constraints), stop)
+    stop.warn_if_missed(design)
+    return design.weights[: problem.n_contexts], design.value
+
+
+def whitened_problem(problem: Problem, weights: Floats) -> Problem:
+    """The problem in a basis, free of units and collinearity, where this design has Sigma = I."""
+    dense = replace(Problem(problem.features).phi, precision=problem.phi.precision)
+    basis = whiten(dense, weights.T, weights.T > 0, ridge=0.0).basis[0]
+    features = (problem.features * (weights > 0)[:, :, None]) @ basis.T
+    return Problem(features, problem.p, problem.available)
+
+
+def _until_settled() -> Stop:
+    # Momentum shrinks the weights of near misses exponentially, so a gap of 1e-4 will do. Newton's
+    # method leaves them in proportion to the gap, and so goes on to 1e-8.
+    return Stop(1e-4, newton_tol=1e-8)
+
+
+def _expected_worst_design(
+    problem: Problem, constraints: Constraints, ridge: float, stop: Stop
+) -> Design:
+    def criterion(features: WhitenedFeatures, counted: Mask) -> Criterion:
+        if len(counted) == 1:  # the worst of one action
+            return AverageVariance(features.moment_factor(problem.p))
+        return WorstVariance(features, problem.p, counted)
+
+    return _solve(problem, criterion, constraints, problem.p > 0, ridge, stop)
+
+
+def _overall_worst_design(problem: Problem, ridge: float, stop: Stop) -> Design:
+    def criterion(features: WhitenedFeatures, counted: Mask) -> Criterion:
+        if ridge == 0:
+            return KieferWolfowitz()
+        return WorstVariance(features, np.ones(1), counted.reshape(-1, 1))
+
+    everyone = np.ones(problem.n_contexts, dtype=bool)
+    return _solve(problem, criterion, constraints_for(problem), everyone, ridge, stop)
+
+
+def _solve(
+    problem: Problem,
+    criterion: Callable[[WhitenedFeatures, Mask], Criterion],
+    constraints: Constraints,
+    scored: Mask,
+    ridge: float,
+    stop: Stop,
+) -> Design:
+    """Whiten and minimise, for a criterion on the available pairs of the `scored` contexts."""
+    phi = problem.phi
+    counted = np.ascontiguousarray(problem.available.T)
+    copies = 1
+    # When the blocks are interchangeable, averaging an optimum over their permutations gives an
+    # optimum that treats them alike. One block, holding each context's total, then suffices.
+    if phi.n_blocks > 1 and counted.all() and (merged := constraints.merged_actions()):
+        copies = phi.n_blocks
+        phi = phi.one_block()
+        counted = counted[:1]
+        constraints = merged
+    with one_blas_thread():
+        start = constraints.floor + constraints.start
+        features = whiten(phi, start, counted & scored, ridge * copies)
+        del start  # at a million pairs every table counts
+        design = minimise(criterion(features, counted), Candidates(features, constraints), stop)
+    return replace(
+        design,
+        weights=np.repeat(design.weights / copies, copies, axis=1),
+        value=design.value * copies,
+        lower_bound=design.lower_bound * copies,
+        gradient=np.broadcast_to(design.gradient, problem.available.shape),
+    )
