@@ -6,7 +6,7 @@ from scipy.stats import norm
 import sclb
 from sclb.design import BatchDesigner, Contrasts, Stop, budgeted_design
 from sclb.methods import METHODS
-from sclb.methods._budgeted import doubt
+from sclb.methods._batches import doubt
 from sclb.ridge import Ridge
 from sclb.sampling import draw, round_design
 from tests.reference import optimum, random_problem, value, variances
@@ -150,7 +150,7 @@ def test_doubt_is_p_times_the_density_of_a_tie():
     problem, rng = random_problem(5, masked=True), np.random.default_rng(0)
     x, a = np.nonzero(problem.available)
     fit, phi = Ridge(problem, 0.1).add(x, a, rng.normal(size=len(x))), problem.features
-    leaders, weights = doubt(BatchDesigner(problem, 1, 0.1, False), fit, rng)
+    leaders, weights = doubt(problem, fit, rng)
     assert (leaders == np.where(problem.available, phi @ fit.theta, -np.inf).argmax(axis=1)).all()
     covariance = fit.noise_variance() * np.linalg.inv(phi[x, a].T @ phi[x, a] + 0.1 * np.eye(4))
     expected = np.zeros((7, 3))

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import sclb
+from sclb.methods import METHODS, Setup
 from sclb.study import Cohort, Policy, read_table
 from tests.reference import ROOT
 
@@ -127,6 +129,35 @@ def test_a_later_batch_aims_at_the_people_whose_best_action_is_in_doubt():
     early = cohort.plan(["a", "b"], 100, outcomes=outcomes.sample(11, random_state=0))
     assert not first.aimed and not early.aimed
     assert 0.35 < (early.table.id.astype(int) >= 300).mean() < 0.65
+
+
+def test_users_get_pair_for_pair_the_batches_that_the_book_measures():
+    rng = np.random.default_rng(0)
+    x, noise = rng.normal(size=300), rng.normal(size=(300, 2))
+    x = (x - x.mean()) / x.std()
+    rewards = np.outer(x, [1, -1]) + noise
+    cohort = Cohort(pd.DataFrame({"id": [f"{i:03d}" for i in range(300)], "x": x}), id="id")
+    plans = []
+
+    class Trial:
+        """Plans each batch again as a user would, from the same seed and outcomes."""
+
+        def __init__(self):
+            self.number, self.rng = 0, np.random.default_rng(0)
+
+        def pull(self, people, actions):
+            plan = cohort.plan(["0", "1"], 40, outcomes=plans, seed=len(plans)).table
+            listed = sorted(np.column_stack([people, actions]).tolist())
+            assert plan[["id", "action"]].to_numpy(dtype=int).tolist() == listed
+            observed = rewards[tuple(np.transpose(listed))]
+            plans.append(plan.assign(reward=observed - observed.mean()))  # a study centres them
+            self.rng = np.random.default_rng(len(plans))
+            return rewards[people, actions] - observed.mean()
+
+    problem = sclb.Problem.per_action(np.column_stack([np.ones(300), x]), 2)
+    METHODS["active-batched"].prepare(problem, Setup(120, 0.1, False, rng), 3, 0, True)([Trial()])
+    plans.clear()
+    METHODS["active-capped"].prepare(problem, Setup(40, 0.1, False, rng), 0.1, True)([Trial()])
 
 
 def test_thin_data_is_reported_and_an_untried_action_is_not_assigned():

@@ -1,8 +1,9 @@
 """Exploration methods: ways to choose the pairs whose rewards are observed."""
 
-from sclb.methods import _baselines, _budgeted, _designed
+from sclb.methods import _baselines, _batches, _designed
+from sclb.methods._batches import Recruiter
 from sclb.methods._designed import from_weights
-from sclb.methods._protocol import Method, Setup, Trial
+from sclb.methods._protocol import Explore, Method, Setup, Trial
 
 METHODS = {
     "active": Method(_designed.active),
@@ -11,8 +12,8 @@ METHODS = {
     "planner-sampler": Method(_baselines.planner_sampler),
     "g-optimal": Method(_designed.g_optimal),
     "active-empirical": Method(_designed.active_empirical),
-    "active-capped": Method(_budgeted.active_capped, nested=False),
-    "active-batched": Method(_budgeted.active_batched, nested=False),
+    "active-capped": Method(_batches.active_capped, nested=False),
+    "active-batched": Method(_batches.active_batched, nested=False),
 }
 
-__all__ = ["METHODS", "Method", "Setup", "Trial", "from_weights"]
+__all__ = ["METHODS", "Explore", "Method", "Recruiter", "Setup", "Trial", "from_weights"]

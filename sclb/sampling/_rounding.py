@@ -85,7 +85,7 @@ def _pivot(chances: Floats, total: int, rng: np.random.Generator) -> Floats:
         left, right = alive[0:even:2], alive[1:even:2]
         own, both = held[0:even:2], held[0:even:2] + held[1:even:2]
         # If the two sum past 1, one is picked and the other carries on with the excess.
-        over = both > 1
+        over = both > 1 + 1e-9  # the last two sum to 1, and rounding must not settle their duel
         stays = rng.random(len(own)) * np.where(over, 2 - both, both) < np.where(over, 1 - own, own)
         picked[np.where(stays, right, left)[over]] = 1
         alive = np.append(np.where(stays, left, right), alive[even:])

@@ -10,10 +10,9 @@ import pandas as pd
 from sclb import _checks
 from sclb._checks import Floats, Mask
 from sclb._runtime import one_blas_thread
-from sclb.design import CLOSENESS, BatchDesigner, Stop, unused_pairs
-from sclb.methods._budgeted import doubt
+from sclb.design import unused_pairs
+from sclb.methods import Recruiter
 from sclb.problem import Problem
-from sclb.sampling import round_design
 from sclb.study import _encoding, _limits
 from sclb.study._fitting import concerns, regress
 from sclb.study._outcomes import Outcomes, Tables, actions_in, as_sheets, checked_actions, match
@@ -107,15 +106,12 @@ class Cohort:
                 f"and not yet used, in rows up to {self._sheet.table.index[-1]}"
             )
         with one_blas_thread():
-            planner = BatchDesigner(problem, budget, LAM, not self._repeat, offered=unused)
-            fit, _, known = regress(problem, earlier)
-            aim = doubt(planner, fit, rng) if known.min() >= 2 * self._rows.shape[1] else None
-            stop, closeness = Stop(1e-2, progress=True), CLOSENESS if aim is None else 0.0
-            design = planner.solve(budget, counts, closeness, stop, aim)
-            stop.warn_if_missed(design)
-            people, chosen = round_design(
-                problem, design.weights, budget, rng, once_per_context=not self._repeat
+            recruiter = Recruiter(
+                problem, budget, LAM, not self._repeat, offered=unused, progress=True
             )
+            fit, _, known = regress(problem, earlier)
+            trusted = fit if known.min() >= 2 * self._rows.shape[1] else None
+            people, chosen, aimed = recruiter.next_batch(budget, rng, counts, trusted)
             listed = np.lexsort((chosen, people))
             table = pd.DataFrame(
                 {
@@ -125,7 +121,7 @@ class Cohort:
                 }
             )
             plan = assess(table, (people, chosen), problem, earlier, unused, self._repeat, rng)
-        return replace(plan, aimed=aim is not None)
+        return replace(plan, aimed=aimed)
 
     def score(
         self, plan: pd.DataFrame, actions: Sequence[str] | None = None, *, seed: int = 0
