@@ -19,8 +19,7 @@ import sclb
 from benchmarks import rivals
 from benchmarks.families import FAMILIES, features, problem
 from sclb import cli
-from sclb.experiments._facts import machine
-from sclb.experiments._paper import BASELINES, BUDGETS
+from sclb.experiments import BASELINES, BUDGETS, machine
 
 
 def seconds(solve, instance: sclb.Problem, repeats: int = 3, **options) -> float:

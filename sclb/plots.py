@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from sclb.experiments import curves, differences, samples_to_match
+from sclb.summaries import curves, differences, samples_to_match
 
 # Okabe and Ito's colour-blind-safe palette; markers and dashes also tell methods apart in grey.
 _STYLES = {
@@ -27,7 +27,7 @@ _STYLES = {
     "active-batched": ("Active-batched", "#882255", "*", "-"),
 }
 _SPARE = ["#332288", "#999933", "#CC6677", "#44AA99", "#777777", "#AA4499"]
-_THEME = {
+THEME = {
     **sns.axes_style("ticks"),
     "axes.prop_cycle": plt.cycler(color=_SPARE),
     "axes.spines.top": False,
@@ -80,7 +80,7 @@ def regret(
 
 def main_figure(runs: pd.DataFrame, reference: str = "active") -> Figure:
     """One column of the paper's Figure 3: regret, and the samples needed to match the reference."""
-    with plt.rc_context(_THEME):
+    with plt.rc_context(THEME):
         figure, (top, bottom) = plt.subplots(2, figsize=(5.6, 6.6))
         regret(runs, ax=top)
         _match(runs, reference, bottom)
@@ -90,7 +90,7 @@ def main_figure(runs: pd.DataFrame, reference: str = "active") -> Figure:
 def regret_figure(runs: pd.DataFrame) -> Figure:
     """Regret on the sampled contexts and, where there are any, on held-out ones."""
     columns = [name for name in ("regret", "held_out_regret") if name in runs.dropna(axis=1)]
-    with plt.rc_context(_THEME):
+    with plt.rc_context(THEME):
         figure, axes = plt.subplots(len(columns), figsize=(5.6, 3.2 * len(columns)), squeeze=False)
         for ax, column in zip(axes[:, 0], columns, strict=True):
             regret(runs, column=column, ax=ax)
@@ -106,7 +106,7 @@ def gain_figure(runs: pd.DataFrame) -> Figure:
     order = runs["setting"].unique()
     gain, se = ((100 * gaps[part] / passive).unstack().loc[order] for part in ("mean", "se"))
     text = gain.map("{:+.1f}".format) + np.where(gain.abs() > 2 * se, "", "?")
-    with plt.rc_context(_THEME):
+    with plt.rc_context(THEME):
         figure, ax = plt.subplots(figsize=(5.6, 0.8 + 0.3 * len(gain)))
         sns.heatmap(gain, annot=text, fmt="", cmap="PuOr_r", vmin=-10, vmax=10, cbar=False, ax=ax)
         ax.set(xlabel="samples $T$", ylabel="choice changed")

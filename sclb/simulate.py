@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, wrap_non_picklable_objects
 from joblib.parallel import get_active_backend
+from numpy.typing import NDArray
 
 from sclb import _checks
 from sclb._checks import Floats, Ints
 from sclb._runtime import one_blas_thread, progress_bar
-from sclb.methods import METHODS, Method, Setup
-from sclb.methods._protocol import Explore
+from sclb.methods import METHODS, Explore, Method, Setup
 from sclb.problem import Bandit
 from sclb.ridge import Ridge, greedy_policy
 
@@ -105,7 +105,7 @@ def simulate(
     )
 
 
-class _Trial:
+class SimulatedTrial:
     """Hands out rewards and records what was paid for."""
 
     def __init__(self, bandit: Bandit, seed: int, number: int) -> None:
@@ -120,6 +120,11 @@ class _Trial:
         rewards = self._bandit.mean_rewards[contexts, actions] + noise
         self._pulls.append((contexts, actions, rewards))
         return rewards.copy()
+
+    def samples(self) -> list[NDArray[Any]]:
+        """The contexts, actions and rewards so far, in the order of pulling."""
+        pulls = self._pulls or [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
+        return [np.concatenate(column) for column in zip(*pulls, strict=True)]
 
 
 def _task(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -145,13 +150,13 @@ def _run_batch(
     seed: int,
 ) -> pd.DataFrame:
     bandit, rows = scored["regret"], []
-    trials = [_Trial(bandit, seed, number) for number in numbers]
+    trials = [SimulatedTrial(bandit, seed, number) for number in numbers]
     with one_blas_thread():
         explore(trials)
         for trial in trials:
-            if (spent := sum(len(pull[0]) for pull in trial._pulls)) != budgets[-1]:
+            samples = trial.samples()
+            if (spent := len(samples[0])) != budgets[-1]:
                 raise ValueError(f"method {label!r} pulled {spent} pairs, not {budgets[-1]}")
-            samples = [np.concatenate(column) for column in zip(*trial._pulls, strict=True)]
             fit = Ridge(bandit.problem, lam)
             for done, budget in pairwise([0, *budgets]):
                 theta = fit.add(*(column[done:budget] for column in samples)).theta

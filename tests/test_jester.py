@@ -11,11 +11,11 @@ import pytest
 
 import sclb
 from sclb import cli, experiments
-from sclb.datasets import _jester_files
+from sclb.datasets import jester_files
 from sclb.experiments._catalogue import jester_tables
 from sclb.experiments._store import STORED, arithmetic
 
-needs_ratings = pytest.mark.skipif(not _jester_files.present(), reason="no Jester ratings here")
+needs_ratings = pytest.mark.skipif(not jester_files.present(), reason="no Jester ratings here")
 
 
 class Handler(SimpleHTTPRequestHandler):
@@ -34,9 +34,9 @@ def mirror(tmp_path, monkeypatch):
     """A loopback server with two stand-in files, and an empty cache."""
     served = tmp_path / "served"
     served.mkdir()
-    for name in _jester_files.SHA256:
+    for name in jester_files.SHA256:
         (served / name).write_bytes(name.encode())
-        monkeypatch.setitem(_jester_files.SHA256, name, hashlib.sha256(name.encode()).hexdigest())
+        monkeypatch.setitem(jester_files.SHA256, name, hashlib.sha256(name.encode()).hexdigest())
     monkeypatch.delenv("SCLB_DATA_DIR", raising=False)
     monkeypatch.setenv("SCLB_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -52,12 +52,12 @@ def test_fetch_prints_the_terms_caches_and_repairs(mirror, capsys):
     served, url = mirror
     assert cli.main(["fetch", "jester", "--mirror", url]) == 0
     assert "research use" in capsys.readouterr().out
-    first, second = _jester_files.checked_paths()
+    first, second = jester_files.checked_paths()
     (served / first.name).unlink()  # an intact file is not asked for again
     second.write_bytes(b"damaged")
     with pytest.raises(ValueError, match="wrong checksum"):
         sclb.datasets.jester()
-    _jester_files.fetch([f"{url}/gone", url])
+    jester_files.fetch([f"{url}/gone", url])
     assert second.read_bytes() == second.name.encode()
 
 
@@ -72,7 +72,7 @@ def test_a_busy_server_is_asked_three_times(mirror, refusals, status):
 @pytest.mark.parametrize("fault", ["404", "wrong checksum"])
 def test_a_failed_download_leaves_nothing(mirror, fault, capsys, tmp_path):
     served, url = mirror
-    last = served / list(_jester_files.SHA256)[-1]
+    last = served / list(jester_files.SHA256)[-1]
     last.unlink() if fault == "404" else last.write_bytes(b"<html>")
     assert cli.main(["fetch", "jester", "--mirror", url]) == 1
     message = capsys.readouterr().err.splitlines()[-1]

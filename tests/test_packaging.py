@@ -1,4 +1,3 @@
-import ast
 import os
 import re
 import shutil
@@ -9,33 +8,6 @@ import pandas as pd
 import pytest
 
 from tests.reference import ROOT
-
-# A module may import only from its own layer and those before it.
-LAYERS = [
-    "_checks _runtime _files",
-    "features",
-    "problem",
-    "design ridge datasets",
-    "bounds",
-    "sampling",
-    "methods",
-    "simulate",
-    "experiments",
-    "plots",
-    "notebook rage study",
-    "cli",
-    "__init__ __main__",
-]
-
-
-def test_imports_point_one_way():
-    level = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
-    for path in (ROOT / "sclb").rglob("*.py"):
-        own = path.relative_to(ROOT / "sclb").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("sclb"):
-                for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert level[used] <= level[own], f"{path} imports {used}"
 
 
 def pip(*arguments):

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import sclb
-from sclb.sampling import draw, with_tail
-from sclb.sampling._draws import passive_contexts
+from sclb.sampling import draw, passive_contexts, with_tail
 from tests.reference import random_problem
 
 

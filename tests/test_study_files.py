@@ -11,8 +11,8 @@ import pytest
 
 from sclb.cli import main
 from sclb.cli._study import shell_line
-from sclb.study import Cohort, _limits, read_table, write_table
-from sclb.study._sheet import Sheet
+from sclb.study import Cohort, read_table, write_table
+from sclb.tables import Sheet
 from tests.test_study import ACTIONS, filled, people
 
 PLAN = "plan cohort.csv --id id --actions low,mid,high --budget 60 --out out.csv"
@@ -199,9 +199,18 @@ def test_nobodys_data_is_replaced(capsys, monkeypatch):
     assert Path("plan.csv").read_bytes() == before and sorted(os.listdir()) == files
 
 
-@pytest.mark.parametrize("limit", ["FILE_BYTES", "PEOPLE", "COLUMNS", "CELLS"])
+@pytest.mark.parametrize(
+    "limit",
+    [
+        "tables._read.MOST_BYTES",
+        "tables._read.MOST_ROWS",
+        "study._limits.PEOPLE",
+        "study._limits.COLUMNS",
+        "study._limits.CELLS",
+    ],
+)
 def test_each_size_limit_is_named(limit, monkeypatch, capsys):
-    monkeypatch.setattr(_limits, limit, 4)
+    monkeypatch.setattr(f"sclb.{limit}", 4)
     assert main(PLAN.split()) == 1 and "limit of 4" in capsys.readouterr().err
 
 

@@ -14,7 +14,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
-from sclb.experiments._claim import VERDICTS
+from sclb.experiments import VERDICTS
 
 
 class Placeholder(nodes.General, nodes.Element):

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from sclb.datasets import _jester_files
+from sclb.datasets import jester_files
 
 
 def add_commands(commands: Any) -> None:
@@ -14,6 +14,6 @@ def add_commands(commands: Any) -> None:
 
 
 def _fetch(arguments: argparse.Namespace) -> None:
-    print(_jester_files.TERMS, flush=True)
-    sources = [arguments.mirror] if arguments.mirror else _jester_files.SOURCES
-    print(f"The ratings are in {_jester_files.fetch(sources)}")
+    print(jester_files.TERMS, flush=True)
+    sources = [arguments.mirror] if arguments.mirror else jester_files.SOURCES
+    print(f"The ratings are in {jester_files.fetch(sources)}")

@@ -11,8 +11,7 @@ import pandas as pd
 
 from sclb import experiments
 from sclb._files import write_atomically
-from sclb.experiments._catalogue import EXPERIMENTS
-from sclb.experiments._store import STORED_NOTICE, slug
+from sclb.experiments import EXPERIMENTS, STORED_NOTICE, slug
 
 
 def add_commands(commands: Any) -> None:

@@ -10,15 +10,15 @@ import pandas as pd
 
 from sclb import _checks
 from sclb._checks import Floats, Ints
-from sclb.datasets._jester_files import checked_paths
 from sclb.datasets._scaling import scaled
+from sclb.datasets.jester_files import checked_paths
 from sclb.problem import Bandit, Problem
 
 # The ten jokes, counted from 0, that nearly everyone rated.
 _CORE = np.array([5, 7, 8, 13, 15, 16, 17, 18, 19, 20]) - 1
 _NOT_RATED = 99
 # The offset and divisor that take ratings from their own scale to each of these.
-SCALES = {"-10..10": (0, 1), "-1..1": (0, 10), "0..1": (10, 20)}
+JESTER_SCALES = {"-10..10": (0, 1), "-1..1": (0, 10), "0..1": (10, 20)}
 
 
 def jester(
@@ -43,12 +43,12 @@ def jester(
     from scipy.special import expit  # slow to import
 
     rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
-    if ratings not in SCALES:
-        raise ValueError(f"ratings must be one of {list(SCALES)}; got {ratings!r}")
-    table, held = cleaned_ratings(), gold_jokes(gold)
+    if ratings not in JESTER_SCALES:
+        raise ValueError(f"ratings must be one of {list(JESTER_SCALES)}; got {ratings!r}")
+    table, held = jester_ratings(), gold_jokes(gold)
     if (users := _checks.whole_number("users", users)) > len(table):
         raise ValueError(f"users must be at most {len(table):,}; got {users:,}")
-    offset, divisor = SCALES[ratings]
+    offset, divisor = JESTER_SCALES[ratings]
     drawn = (table[rng.permutation(len(table))[:users]] + offset) / divisor
     features = expit(np.delete(drawn, held, axis=1) @ rng.standard_normal((95, 30)))
     return Bandit(Problem.per_action(scaled(features, scaling), len(held)), drawn[:, held])
@@ -58,10 +58,10 @@ def gold_jokes(gold: str) -> Ints:
     if gold not in ("all", "core"):
         raise ValueError(f"gold must be 'all' or 'core'; got {gold!r}")
     pool = _CORE if gold == "core" else np.arange(100)
-    return pool[np.argsort(-cleaned_ratings().mean(axis=0)[pool])[:5]]
+    return pool[np.argsort(-jester_ratings().mean(axis=0)[pool])[:5]]
 
 
-def cleaned_ratings() -> Floats:
+def jester_ratings() -> Floats:
     """Users who rated every core joke, with their own mean in place of a missing rating."""
     return _read(checked_paths())
 

@@ -1,19 +1,32 @@
 """The experiments, each defined once for the chapters, the scorecard and the command line."""
 
-from sclb.experiments._catalogue import NAMES, is_stored, results
-from sclb.experiments._claim import Claim
-from sclb.experiments._curves import curves, differences, lead, samples_to_match
+from sclb.experiments._catalogue import EXPERIMENTS, NAMES, is_stored, results, store_jester_curves
+from sclb.experiments._claim import UNDECIDED, VERDICTS, Claim, grade
+from sclb.experiments._facts import machine
+from sclb.experiments._paper import BASELINES, BUDGETS, lead
 from sclb.experiments._scorecard import claims, scorecard
+from sclb.experiments._store import STORED_NOTICE, slug
+from sclb.summaries import curves, differences, samples_to_match
 
 __all__ = [
+    "BASELINES",
+    "BUDGETS",
+    "EXPERIMENTS",
     "NAMES",
+    "STORED_NOTICE",
+    "UNDECIDED",
+    "VERDICTS",
     "Claim",
     "claims",
     "curves",
     "differences",
+    "grade",
     "is_stored",
     "lead",
+    "machine",
     "results",
     "samples_to_match",
     "scorecard",
+    "slug",
+    "store_jester_curves",
 ]

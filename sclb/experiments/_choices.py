@@ -11,8 +11,7 @@ from sclb import datasets
 from sclb.design import optimal_design, settled_design
 from sclb.experiments._paper import LOADERS, Experiment, runs_table
 from sclb.experiments._store import Table, slug
-from sclb.methods import METHODS, Method, Setup, from_weights
-from sclb.methods._protocol import Explore
+from sclb.methods import METHODS, Explore, Method, Setup, from_weights
 from sclb.problem import Bandit, Problem
 from sclb.sampling import with_tail
 from sclb.simulate import simulate

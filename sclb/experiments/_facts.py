@@ -11,13 +11,13 @@ import pandas as pd
 
 from sclb import datasets
 from sclb._runtime import one_blas_thread
-from sclb.datasets._jester import SCALES, cleaned_ratings, gold_jokes
+from sclb.datasets import JESTER_SCALES, gold_jokes, jester_ratings
 from sclb.design import optimal_design
 from sclb.experiments._paper import Experiment
 from sclb.experiments._store import Table
 from sclb.methods import METHODS, Setup
 from sclb.problem import Bandit
-from sclb.simulate import _Trial
+from sclb.simulate import SimulatedTrial
 
 # The paper's Table 1, in minutes: initialisation, then 1,000, 5,000 and 10,000 samples.
 _PAPER_MINUTES = {
@@ -60,18 +60,18 @@ def _seconds(bandit: Bandit, name: str, budget: int) -> tuple[float, float]:
             bandit.problem, Setup(budget, 1e-6, False, np.random.default_rng(0))
         )
         prepared = time.perf_counter()
-        explore([_Trial(bandit, seed=0, number=0)])
+        explore([SimulatedTrial(bandit, seed=0, number=0)])
     return prepared - start, time.perf_counter() - prepared
 
 
 def _jester_facts() -> pd.DataFrame:
     """A row for each reading of the protocol; the first is the headline."""
-    table, rng, rows = cleaned_ratings(), np.random.default_rng(0), []
+    table, rng, rows = jester_ratings(), np.random.default_rng(0), []
     for gold in ("all", "core"):
         rewards = table[:, gold_jokes(gold)]
         draws = (rng.choice(rewards, 2000, replace=False) for _ in range(500))
         naive = np.array([r.max(axis=1).mean() - r.mean(axis=0).max() for r in draws])
-        for ratings, (_, divisor) in SCALES.items():
+        for ratings, (_, divisor) in JESTER_SCALES.items():
             bandit = datasets.jester(gold=gold, ratings=ratings)
             rows.append(
                 {

@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from sclb import datasets
 from sclb.experiments._store import Table
 from sclb.methods import METHODS, Method
 from sclb.problem import Bandit
 from sclb.simulate import simulate
+from sclb.summaries import differences
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,14 @@ BUDGETS = {
     "Jester": [250, *range(500, 9001, 500)],
 }
 LAMBDAS = (1e-6, 1e-4, 1e-2)
+
+
+def lead(runs: pd.DataFrame, method: str, column: str = "regret") -> pd.DataFrame:
+    """A method's paired lead over whichever passive baseline is best, by setting and budget."""
+    gaps = differences(runs.dropna(subset=column), method, column)
+    gaps = gaps[gaps["method"].isin(BASELINES)]
+    keys = [key for key in ("setting", "budget") if key in gaps]
+    return gaps.loc[gaps.groupby(keys)["mean"].idxmin()].set_index(keys)
 
 
 def runs_table(

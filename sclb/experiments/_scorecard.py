@@ -10,8 +10,8 @@ import pandas as pd
 from sclb import datasets
 from sclb.experiments._catalogue import is_stored, results
 from sclb.experiments._claim import UNDECIDED, Claim, grade
-from sclb.experiments._curves import differences, lead, samples_to_match
-from sclb.experiments._paper import BASELINES
+from sclb.experiments._paper import BASELINES, lead
+from sclb.summaries import differences, samples_to_match
 
 _AHEAD_RULE = (
     "Ahead or behind means by 2 paired standard errors. Reproduced if never behind a baseline and "

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info
 
 from sclb._files import write_atomically
 from sclb._runtime import SOURCE_DIGEST, cache_folder
-from sclb.datasets import _jester_files
+from sclb.datasets import jester_files
 
 # A checkout keeps the curves in data/; a wheel carries a copy.
 _SHIPPED = Path(__file__).parent / "stored"
@@ -43,7 +43,7 @@ class Table:
 
     @property
     def is_stored(self) -> bool:
-        return self.needs_jester and not _jester_files.present()
+        return self.needs_jester and not jester_files.present()
 
     def get(self) -> pd.DataFrame:
         return self.stored() if self.is_stored else self.live()
@@ -53,7 +53,7 @@ class Table:
 
     def live(self) -> pd.DataFrame:
         if self.needs_jester:
-            _jester_files.checked_paths()  # a cached result must not vouch for damaged files
+            jester_files.checked_paths()  # a cached result must not vouch for damaged files
         path = cache_folder() / "results" / _fingerprint() / f"{self.key}.csv"
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ import numpy as np
 from sclb._checks import Floats, Ints
 from sclb.methods._protocol import Explore, Setup, Trial
 from sclb.problem import Problem
-from sclb.sampling._draws import passive_contexts
+from sclb.sampling import passive_contexts
 
 
 def rflinucb(problem: Problem, setup: Setup) -> Explore:

@@ -10,9 +10,8 @@ import pandas as pd
 from IPython.display import HTML, display
 
 from sclb import experiments
-from sclb.experiments._claim import UNDECIDED, Claim, grade
-from sclb.experiments._store import STORED_NOTICE
-from sclb.plots import _THEME, style
+from sclb.experiments import STORED_NOTICE, UNDECIDED, Claim, grade
+from sclb.plots import THEME, style
 
 _HIDDEN = "application/papermill.record/"
 
@@ -20,7 +19,7 @@ _HIDDEN = "application/papermill.record/"
 def use_theme() -> None:
     """Give this notebook's figures the book's size and style."""
     plt.switch_backend(plt.get_backend())  # the inline backend would otherwise reset the theme
-    plt.rcParams.update(_THEME)
+    plt.rcParams.update(THEME)
 
 
 def quote(spec: str = "", **values: object) -> None:

@@ -14,12 +14,12 @@ from sclb.design import unused_pairs
 from sclb.methods import Recruiter
 from sclb.problem import Problem
 from sclb.study import _encoding, _limits
+from sclb.study._actions import actions_in, checked_actions, eligibility
 from sclb.study._fitting import concerns, regress
-from sclb.study._outcomes import Outcomes, Tables, actions_in, as_sheets, checked_actions, match
+from sclb.study._outcomes import Outcomes, Tables, as_sheets, match
+from sclb.study._plan import LAM, Plan, assess
 from sclb.study._policy import ADDED_COLUMNS, Policy
-from sclb.study._precision import LAM, Plan, assess
-from sclb.study._sheet import Sheet
-from sclb.study._text import as_text, key
+from sclb.tables import Sheet, as_text, key
 
 
 class Cohort:
@@ -178,7 +178,7 @@ class Cohort:
 
     def _allowed(self, names: list[str]) -> Mask:
         _encoding.require_size(self._sheet, self._rows.shape[1], len(names))
-        return self._sheet.eligibility(self._eligible, names)[self._order]
+        return eligibility(self._sheet, self._eligible, names)[self._order]
 
     def _situation(
         self, names: list[str], outcomes: Tables | None

@@ -10,8 +10,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from sclb._checks import Floats
 from sclb.study import _limits
-from sclb.study._sheet import Sheet
-from sclb.study._text import key
+from sclb.tables import Sheet, key
 
 # One entry per column, in plain types, because a policy stores it as JSON.
 Encoding = list[dict[str, Any]]

@@ -7,11 +7,11 @@ import numpy as np
 from sclb._checks import Floats, Ints
 from sclb.problem import Problem
 from sclb.ridge import Ridge
+from sclb.study._actions import listed_actions
 from sclb.study._encoding import Encoding
 from sclb.study._outcomes import Outcomes
-from sclb.study._precision import LAM
-from sclb.study._sheet import Sheet, listed_actions
-from sclb.study._text import key
+from sclb.study._plan import LAM
+from sclb.tables import Sheet, key
 
 
 def regress(problem: Problem, rows: Outcomes) -> tuple[Ridge, float, Ints]:

@@ -1,6 +1,5 @@
 """Sizes past which a study is refused at once, and not after minutes of work."""
 
-FILE_BYTES = 500_000_000  # after decompression, for a workbook
 PEOPLE = 1_000_000
 ACTIONS = 50
 LEVELS = 100  # of one categorical column

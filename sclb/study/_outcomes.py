@@ -1,17 +1,13 @@
 """Plans, filled in or not, matched to the people of a cohort."""
 
-from collections import Counter
 from collections.abc import Sequence
-from difflib import get_close_matches
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sclb._checks import Floats, Ints
-from sclb.study import _limits
-from sclb.study._sheet import Sheet
-from sclb.study._text import as_text, key
+from sclb.tables import Sheet, key
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 
@@ -25,33 +21,6 @@ class Outcomes(NamedTuple):
 def as_sheets(tables: Tables | None, role: str) -> list[Sheet]:
     listed = [] if tables is None else tables if isinstance(tables, list | tuple) else [tables]
     return [Sheet(table, role) for table in listed]
-
-
-def checked_actions(actions: Sequence[str]) -> list[str]:
-    names = [as_text(a) for a in (actions.split(",") if isinstance(actions, str) else actions)]
-    if "" in names or len(set(map(key, names))) < len(names):
-        raise ValueError(f"actions must have names, different in more than case; got {names}")
-    if not 2 <= len(names) <= _limits.ACTIONS:
-        raise ValueError(f"actions must number from 2 to {_limits.ACTIONS}; got {len(names)}")
-    return names
-
-
-def actions_in(sheets: list[Sheet]) -> list[str]:
-    """The actions that the plans use, each in its commonest spelling. Likely typos are refused."""
-    spellings = Counter(cell for sheet in sheets for cell in sheet.text("action"))
-    names: dict[str, str] = {}
-    counts: Counter[str] = Counter()
-    for spelling, count in spellings.most_common():
-        names.setdefault(key(spelling), spelling)
-        counts[key(spelling)] += count
-    for sheet in sheets:
-        for position, cell in enumerate(sheet.text("action")):
-            count = counts[key(cell)]
-            common = [name for name, n in counts.most_common(_limits.ACTIONS) if n >= 10 * count]
-            if common and (count == 1 or get_close_matches(key(cell), common, cutoff=0.7)):
-                problem = f"unknown action {cell!r}; if it is real, list all in --actions"
-                raise sheet.error("action", position, problem)
-    return checked_actions([names[name] for name in sorted(names)])
 
 
 def match(

@@ -13,11 +13,9 @@ from sclb import _checks
 from sclb._checks import Floats
 from sclb._files import write_atomically
 from sclb.problem import Problem
-from sclb.study._decode import decode
+from sclb.study._actions import checked_actions, eligibility
 from sclb.study._encoding import Encoding, encode, require_size, width
-from sclb.study._outcomes import checked_actions
-from sclb.study._sheet import Sheet
-from sclb.study._text import as_text
+from sclb.tables import Sheet, as_text, decode
 
 _FORMAT, _VERSION = "sclb-policy", 1
 ADDED_COLUMNS = ("action", "reward", "predicted_reward", "lead", "lead_se")
@@ -56,7 +54,7 @@ class Policy:
         """
         sheet, id = Sheet(people, "people"), id or self.id
         require_size(sheet, width(self._encoding), len(self.actions))
-        ids, allowed = sheet.ids(id), sheet.eligibility(eligible or self.eligible, self.actions)
+        ids, allowed = sheet.ids(id), eligibility(sheet, eligible or self.eligible, self.actions)
         problem = Problem.per_action(encode(sheet, self._encoding), len(self.actions))
         predicted = problem.phi.predict(self._coefficients).T.copy()
         predicted[~allowed | (np.array(self.outcomes) == 0)] = np.nan

@@ -12,10 +12,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from sclb.study import _limits
-from sclb.study._decode import decode
-from sclb.study._text import as_text, key, unescape
+from sclb.tables._cells import as_text, key, unescape
+from sclb.tables._decode import decode
 
+MOST_BYTES = 500_000_000  # after decompression, for a workbook
+MOST_ROWS = 1_000_000
 _HEADER_WITHIN = 100  # rows
 Rows = Iterable[list[str]]
 
@@ -46,7 +47,7 @@ def read_table(
         table = _frame(_workbook_rows(data, name, id, sheet), name, id)
     else:
         text = decode(data, name, encoding).lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
-        if text.count("\n") > 2 * _limits.PEOPLE + _HEADER_WITHIN:
+        if text.count("\n") > 2 * MOST_ROWS + _HEADER_WITHIN:
             raise ValueError(_too_many_rows(name))
         delimiter = max(",;\t|", key=lambda mark: _header(_peek(text, mark), id)[0])
         table = _frame(_text_rows(text, delimiter, name), name, id)
@@ -55,12 +56,12 @@ def read_table(
 
 
 def _require_small(name: str, size: int) -> None:
-    if size > _limits.FILE_BYTES:
-        raise ValueError(f"{name}: {size:,} bytes is above the limit of {_limits.FILE_BYTES:,}")
+    if size > MOST_BYTES:
+        raise ValueError(f"{name}: {size:,} bytes is above the limit of {MOST_BYTES:,}")
 
 
 def _too_many_rows(name: str) -> str:
-    return f"{name}: it has more rows than the limit of {_limits.PEOPLE:,}"
+    return f"{name}: it has more rows than the limit of {MOST_ROWS:,}"
 
 
 def _reader(text: str, delimiter: str, strict: bool = False) -> Iterator[list[str]]:
@@ -141,7 +142,7 @@ def _frame(source: Rows, name: str, id: str) -> pd.DataFrame:
             )
         if "".join(row).strip():
             body[number] = row[: len(header)] + [""] * (len(header) - len(row))
-    if len(body) > _limits.PEOPLE:
+    if len(body) > MOST_ROWS:
         raise ValueError(_too_many_rows(name))
     table = pd.DataFrame(list(body.values()), list(body), header, dtype=object)
     for place, title in enumerate(header):

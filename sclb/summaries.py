@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from sclb._checks import Floats
-from sclb.experiments._paper import BASELINES
 
 
 def curves(runs: pd.DataFrame, column: str = "regret") -> pd.DataFrame:
@@ -29,14 +28,6 @@ def differences(runs: pd.DataFrame, reference: str, column: str = "regret") -> p
         raise ValueError(f"reference {reference!r} is not among the methods in runs")
     paired = runs[runs["method"] != reference].merge(base, on=keys, suffixes=("", "_base"))
     return curves(paired.assign(**{column: paired[column] - paired[f"{column}_base"]}), column)
-
-
-def lead(runs: pd.DataFrame, method: str, column: str = "regret") -> pd.DataFrame:
-    """A method's paired lead over whichever passive baseline is best, by setting and budget."""
-    gaps = differences(runs.dropna(subset=column), method, column)
-    gaps = gaps[gaps["method"].isin(BASELINES)]
-    keys = [key for key in ("setting", "budget") if key in gaps]
-    return gaps.loc[gaps.groupby(keys)["mean"].idxmin()].set_index(keys)
 
 
 def samples_to_match(

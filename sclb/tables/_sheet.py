@@ -1,16 +1,13 @@
 """A user's table, read column by column, with errors that name the file, row and column."""
 
-import re
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from sclb import _checks
-from sclb._checks import Floats, Mask
-from sclb.study._numbers import readings
-from sclb.study._text import as_text, key
+from sclb._checks import Floats
+from sclb.tables._cells import as_text, key, readings
 
 # These mean "missing" among numbers. Among categories, all but the first are categories.
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "?", "."}
@@ -119,26 +116,3 @@ class Sheet:
     def _marks_in_file(self) -> set[str]:
         found = (readings(as_text(cell)) for cell in self.table.head(200).to_numpy().ravel())
         return {next(iter(options)) for options in found if len(options) == 1}
-
-    def eligibility(self, column: str | None, actions: Sequence[str]) -> Mask:
-        """Each cell lists actions, or says "all" or "none"."""
-        if column is None:
-            return np.ones((len(self.table), len(actions)), dtype=bool)
-        cells = self.text(column, hint="; list the eligible actions, or write all or none")
-        keys, rows = [key(action) for action in actions], {}
-        for cell in dict.fromkeys(cells):
-            listed = listed_actions(cell, keys)
-            if unknown := [name for name in listed if name not in keys]:
-                problem = f"unknown action {unknown[0]!r}; the actions are {', '.join(actions)}"
-                raise self.error(column, cells.index(cell), problem)
-            rows[cell] = [name in listed for name in keys]
-        return np.array([rows[cell] for cell in cells])
-
-
-def listed_actions(cell: str, keys: list[str]) -> list[str]:
-    text = key(cell)
-    if text in keys:
-        return [text]
-    if text in ("all", "none"):
-        return keys if text == "all" else []
-    return [part.strip() for part in re.split("[;|,]", text) if part.strip()]

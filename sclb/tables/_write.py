@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from sclb._files import write_atomically
-from sclb.study._text import escape
+from sclb.tables._cells import escape
 
 
 def write_table(table: pd.DataFrame, path: str | os.PathLike[str], *, force: bool = False) -> None:

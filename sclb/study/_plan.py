@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from sclb.problem import Problem
 from sclb.ridge import Ridge
 from sclb.sampling import draw
 from sclb.study._outcomes import Outcomes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # A weak prior on the encoded features: a tenth of an observation for each coefficient.
 LAM = 0.1
@@ -101,3 +105,15 @@ def _random_queue(
     people, actions = draw(weights, int(unused.sum()), rng, replace=False)
     first = slice(None) if repeat else np.sort(np.unique(people, return_index=True)[1])
     return people[first], actions[first]
+
+
+def plot_sizes(sizes: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+    """Plot uncertainty against budget, from the table that `Cohort.sizes` returns."""
+    from sclb import plots  # slow to import
+
+    ax = ax or plots.plt.gca()
+    for column, method in (("planned", "active-capped"), ("random", "passive")):
+        ax.plot(sizes[column], **{**plots.style(method), "label": f"{column} recruitment"})
+    ax.set(xlabel="budget", ylabel="uncertainty (noise = 1)", ylim=0)
+    ax.legend()
+    return ax

@@ -1,0 +1,63 @@
+"""The names of a study's actions, and who is eligible for which."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+import numpy as np
+
+from sclb._checks import Mask
+from sclb.study import _limits
+from sclb.tables import Sheet, as_text, key
+
+
+def checked_actions(actions: Sequence[str]) -> list[str]:
+    names = [as_text(a) for a in (actions.split(",") if isinstance(actions, str) else actions)]
+    if "" in names or len(set(map(key, names))) < len(names):
+        raise ValueError(f"actions must have names, different in more than case; got {names}")
+    if not 2 <= len(names) <= _limits.ACTIONS:
+        raise ValueError(f"actions must number from 2 to {_limits.ACTIONS}; got {len(names)}")
+    return names
+
+
+def actions_in(sheets: list[Sheet]) -> list[str]:
+    """The actions that the plans use, each in its commonest spelling. Likely typos are refused."""
+    spellings = Counter(cell for sheet in sheets for cell in sheet.text("action"))
+    names: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for spelling, count in spellings.most_common():
+        names.setdefault(key(spelling), spelling)
+        counts[key(spelling)] += count
+    for sheet in sheets:
+        for position, cell in enumerate(sheet.text("action")):
+            count = counts[key(cell)]
+            common = [name for name, n in counts.most_common(_limits.ACTIONS) if n >= 10 * count]
+            if common and (count == 1 or get_close_matches(key(cell), common, cutoff=0.7)):
+                problem = f"unknown action {cell!r}; if it is real, list all in --actions"
+                raise sheet.error("action", position, problem)
+    return checked_actions([names[name] for name in sorted(names)])
+
+
+def eligibility(sheet: Sheet, column: str | None, actions: Sequence[str]) -> Mask:
+    """Each cell lists actions, or says "all" or "none"."""
+    if column is None:
+        return np.ones((len(sheet.table), len(actions)), dtype=bool)
+    cells = sheet.text(column, hint="; list the eligible actions, or write all or none")
+    keys, rows = [key(action) for action in actions], {}
+    for cell in dict.fromkeys(cells):
+        listed = listed_actions(cell, keys)
+        if unknown := [name for name in listed if name not in keys]:
+            problem = f"unknown action {unknown[0]!r}; the actions are {', '.join(actions)}"
+            raise sheet.error(column, cells.index(cell), problem)
+        rows[cell] = [name in listed for name in keys]
+    return np.array([rows[cell] for cell in cells])
+
+
+def listed_actions(cell: str, keys: list[str]) -> list[str]:
+    text = key(cell)
+    if text in keys:
+        return [text]
+    if text in ("all", "none"):
+        return keys if text == "all" else []
+    return [part.strip() for part in re.split("[;|,]", text) if part.strip()]
