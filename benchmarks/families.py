@@ -11,7 +11,8 @@ def features(family: str, shape: tuple[int, ...]) -> np.ndarray:
     rng = np.random.default_rng(0)
     if family == "one-hot":
         # Three categorical variables with uneven levels; collinear, as real indicators are.
-        table, levels = np.zeros(shape), shape[-1] // 3
+        table = np.zeros(shape)
+        levels = shape[-1] // 3
         chance = 1 / np.arange(1, levels + 1)
         for first in range(0, 3 * levels, levels):
             drawn = first + rng.choice(levels, shape[:-1], p=chance / chance.sum())

@@ -17,9 +17,13 @@ def whitened(problem: sclb.Problem) -> np.ndarray:
 
 
 def plain_iteration(problem: sclb.Problem, passive: bool, tol: float, limit: float) -> float:
-    x, p = np.ascontiguousarray(whitened(problem).T), problem.p[:, None]
-    w, mu = np.ones(problem.available.shape), np.ones(problem.available.shape)
-    upper, lower, start = np.inf, 0.0, time.perf_counter()
+    x = np.ascontiguousarray(whitened(problem).T)
+    p = problem.p[:, None]
+    w = np.ones(problem.available.shape)
+    mu = np.ones(problem.available.shape)
+    upper = np.inf
+    lower = 0.0
+    start = time.perf_counter()
     while time.perf_counter() - start < limit:
         # The floors keep subnormal numbers, which are slow, out of the products.
         mu = np.maximum(mu / mu.sum(axis=1, keepdims=True), 1e-100)
@@ -32,7 +36,8 @@ def plain_iteration(problem: sclb.Problem, passive: bool, tol: float, limit: flo
         lower = max(lower, np.trace(m) ** 2 / (problem.p @ g.max(axis=1) if passive else g.max()))
         if upper / lower - 1 <= tol:
             return time.perf_counter() - start
-        mu, w = mu * v, w * np.sqrt(g)
+        mu = mu * v
+        w = w * np.sqrt(g)
     return np.inf
 
 
@@ -45,16 +50,21 @@ def conic(
     """
     import cvxpy as cp
 
-    x, (n, n_actions), p = whitened(problem), problem.available.shape, problem.p
-    start, d = time.perf_counter(), x.shape[1]
+    x = whitened(problem)
+    (n, n_actions) = problem.available.shape
+    p = problem.p
+    start = time.perf_counter()
+    d = x.shape[1]
     outer = np.einsum("ni,nj->nij", x, x).reshape(len(x), -1)
     owner = np.repeat(np.arange(n), n_actions)
-    w, t = cp.Variable(len(x), nonneg=True), cp.Variable(n)
+    w = cp.Variable(len(x), nonneg=True)
+    t = cp.Variable(n)
     first, second = (cp.Variable((d, d), symmetric=True) for _ in range(2))
     upper = np.triu_indices(d)
     defined = [first[upper] == outer[:, upper[0] * d + upper[1]].T @ w]
     if form == "dual":  # w plays p * mu, and the design is the multiplier of `gains`
-        root, gains = cp.Variable((d, d)), outer @ cp.vec(second, "C") <= 1
+        root = cp.Variable((d, d))
+        gains = outer @ cp.vec(second, "C") <= 1
         totals = cp.sum(cp.reshape(w, (n, n_actions), "C"), axis=1) == p
         block = cp.bmat([[first, root], [root.T, second]]) >> 0
         program = cp.Problem(cp.Maximize(cp.trace(root)), [*defined, gains, totals, block])

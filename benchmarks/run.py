@@ -66,14 +66,16 @@ def cvxpy() -> None:
             instance = problem(family, *shape)
             ours = seconds(sclb.optimal_design, instance, tol=1e-4)
             target = sclb.optimal_design(instance, tol=1e-6).lower_bound * (1 + 1e-4)
-            best, winner = 30.0, ""
+            best = 30.0
+            winner = ""
             # The paper's SDP is by far the slowest, so only the smaller problem tries it.
             for form in ("dual", "one block", *["paper's"] * (shape[0] == 200)):
                 for solver in ("CLARABEL", "SCS"):
                     for eps in (1e-3, 1e-4, 1e-5, 1e-6):
                         taken, reached = rivals.conic(instance, form, solver, eps, target, best)
                         if reached and taken < best:
-                            best, winner = taken, f"{form}, {solver}"
+                            best = taken
+                            winner = f"{form}, {solver}"
                         if taken >= best:
                             break
             work = f"{' × '.join(map(str, shape))}, {family}"
@@ -121,7 +123,8 @@ def large() -> None:
             for family in FAMILIES:
                 tenth, full = fresh.map(partial(_alone, family, blocks=blocks), (n // 10, n))
                 work = f"{n:,} × {'30, 5 blocks' if blocks else '5 × 30'}, gap 1e-2, {family}"
-                ratio, growth = full[1] / feature_bytes, np.divide(full, tenth)
+                ratio = full[1] / feature_bytes
+                growth = np.divide(full, tenth)
                 # The dense array of the block problem would be 25 times its features.
                 met = full[0] <= 60 and ratio <= (25 if blocks else 3) and growth.max() <= 12
                 report(
@@ -153,7 +156,8 @@ def accuracy() -> None:
 def _plan_alone() -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         pd.DataFrame(features("gaussian", (100_000, 30))).to_csv("cohort.csv", index_label="id")
-        line, start = "plan cohort.csv --id id --actions a,b,c --budget 2000", time.perf_counter()
+        line = "plan cohort.csv --id id --actions a,b,c --budget 2000"
+        start = time.perf_counter()
         with contextlib.redirect_stdout(None):
             failed = cli.main([*line.split(), "--out", "plan.csv"])
         return np.inf if failed else time.perf_counter() - start, _peak_bytes() / 1e9

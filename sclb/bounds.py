@@ -23,8 +23,10 @@ def beta(problem: Problem, budget: int, *, lam: float, delta: float, theta_norm:
         267
     """
     _checks.instance("problem", problem, Problem)
-    budget, lam = _checks.whole_number("budget", budget), _checks.positive("lam", lam)
-    delta, pairs = _checks.probability("delta", delta), int(problem.available.sum())
+    budget = _checks.whole_number("budget", budget)
+    lam = _checks.positive("lam", lam)
+    delta = _checks.probability("delta", delta)
+    pairs = int(problem.available.sum())
     longest = problem.phi.squared_norms(problem.phi.identity)[problem.available].max()
     per_pair = 8 * math.log(12 * budget**2 * pairs / (math.pi**2 * delta))
     ellipsoid = problem.d * math.log(2 * (1 + budget * longest / lam) / delta)
@@ -52,5 +54,6 @@ def burn_in(d: int, *, alpha: float, delta: float) -> int:
         >>> burn_in(5, alpha=0.5, delta=0.1)
         271274
     """
-    d, delta = _checks.whole_number("d", d), _checks.probability("delta", delta)
+    d = _checks.whole_number("d", d)
+    delta = _checks.probability("delta", delta)
     return math.ceil(512 * (d / _checks.probability("alpha", alpha)) ** 2 * math.log(4 * d / delta))

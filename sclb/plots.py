@@ -115,7 +115,8 @@ def gain_figure(runs: pd.DataFrame) -> Figure:
 
 
 def _match(runs: pd.DataFrame, reference: str, ax: Axes) -> None:
-    first, last = runs["budget"].min(), runs["budget"].max()
+    first = runs["budget"].min()
+    last = runs["budget"].max()
     ax.plot([first, last], [first, last], color="0.45", lw=0.8)
     groups = _by_method(samples_to_match(runs, reference))
     for row, (curve, look) in enumerate(groups):

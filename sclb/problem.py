@@ -160,7 +160,8 @@ class Bandit:
 
     def subset(self, contexts: ArrayLike) -> "Bandit":
         """The bandit on some of its contexts (indices or a mask), with p renormalised."""
-        problem, chosen = self.problem, np.asarray(contexts)
+        problem = self.problem
+        chosen = np.asarray(contexts)
         if chosen.dtype == bool:
             chosen = np.asarray(problem.aligned("contexts", contexts))
         try:

@@ -49,17 +49,22 @@ def contextual_rage(
         array([[0, 0, 0]])
     """
     _checks.instance("bandit", bandit, Bandit)
-    epsilon, delta = _checks.probability("epsilon", epsilon), _checks.probability("delta", delta)
-    problem, rng = bandit.problem, np.random.default_rng(_checks.whole_number("seed", seed, 0))
+    epsilon = _checks.probability("epsilon", epsilon)
+    delta = _checks.probability("delta", delta)
+    problem = bandit.problem
+    rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
     policies = _enumerate(problem)
     if np.abs(bandit.mean_rewards[problem.available]).max() > 1 + 1e-9 or bandit.noise > 1:
         raise ValueError("bandit must have mean rewards in [-1, 1] and noise at most 1")
     problem, means = _without_units(problem, policies, passive)
-    phi, alive, log = problem.features, np.arange(len(policies)), []
+    phi = problem.features
+    alive = np.arange(len(policies))
+    log = []
     for number in range(1, math.ceil(math.log2(2 / epsilon)) + 1):
         if len(alive) == 1:
             break
-        accuracy, log_odds = 2.0**-number, math.log(2 * number**2 * len(policies) / delta)
+        accuracy = 2.0**-number
+        log_odds = math.log(2 * number**2 * len(policies) / delta)
         first, second = np.triu_indices(len(alive), 1)
         contrasts = means[alive[first]] - means[alive[second]]
         weights, worst = minimax_design(problem, np.unique(contrasts, axis=0), passive, tol=1e-2)
@@ -130,7 +135,8 @@ def _influence(z: Floats) -> Floats:
 
 def _beaten(values: Floats, margin: float, variance: float, log_odds: float) -> Mask:
     """Which columns trail some other column by a Catoni estimate above the margin."""
-    rate, columns = _rate(len(values), variance, log_odds), np.ascontiguousarray(values.T)
+    rate = _rate(len(values), variance, log_odds)
+    columns = np.ascontiguousarray(values.T)
     likely_winners = columns[np.argsort(-columns.mean(axis=1))]
     # Catoni's equation decreases in the estimate, so its sign at the margin settles the matter.
     beaten = np.array(

@@ -66,7 +66,8 @@ class Ridge:
 
     def noise_variance(self) -> float:
         """The residual variance, which falls back on the rewards' own when the fit is exact."""
-        rewards, theta = np.concatenate(self._rewards), self.theta
+        rewards = np.concatenate(self._rewards)
+        theta = self.theta
         residual = max(
             rewards @ rewards - theta @ self._moment.ravel() - self._lam * theta @ theta, 0
         )

@@ -63,8 +63,10 @@ def simulate(
         'active'
     """
     _checks.instance("bandit", bandit, Bandit)
-    chosen, sizes = _resolve(methods), _sorted_budgets(budgets)
-    trials, seed = _checks.whole_number("trials", trials), _checks.whole_number("seed", seed, 0)
+    chosen = _resolve(methods)
+    sizes = _sorted_budgets(budgets)
+    trials = _checks.whole_number("trials", trials)
+    seed = _checks.whole_number("seed", seed, 0)
     lam = _checks.positive("lam", lam)
     scored = {"regret": bandit}
     if held_out is not None:
@@ -84,7 +86,8 @@ def simulate(
     streams = get_active_backend()[0].supports_return_generator
     parallel = Parallel(workers, return_as="generator" if streams else "list", max_nbytes=None)
     with progress_bar(progress, desc="simulate", total=len(runs) * (1 + len(batches))) as bar:
-        explorers, tables = [], []
+        explorers = []
+        tables = []
         for explore in parallel(
             _task(_prepare, method, bandit, group[-1], lam, replace, seed)
             for _, method, group in runs
@@ -109,7 +112,8 @@ class SimulatedTrial:
     """Hands out rewards and records what was paid for."""
 
     def __init__(self, bandit: Bandit, seed: int, number: int) -> None:
-        self.number, self._bandit = number, bandit
+        self.number = number
+        self._bandit = bandit
         self.rng, self._noise = np.random.default_rng([seed, 1, number]).spawn(2)
         self._pulls: list[tuple[Ints, Ints, Floats]] = []
 
@@ -149,7 +153,8 @@ def _run_batch(
     lam: float,
     seed: int,
 ) -> pd.DataFrame:
-    bandit, rows = scored["regret"], []
+    bandit = scored["regret"]
+    rows = []
     trials = [SimulatedTrial(bandit, seed, number) for number in numbers]
     with one_blas_thread():
         explore(trials)

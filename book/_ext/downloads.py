@@ -31,7 +31,8 @@ def citation(references: BibliographyData, form: str, key: str) -> str:
         " ".join(person.last_names).strip("{}") for person in entry.persons["author"]
     ]
     who = f"{names[0]} et al." if len(names) > 2 else " and ".join(names)
-    who, year = re.sub(r"[{}\\']", "", who), entry.fields["year"]
+    who = re.sub(r"[{}\\']", "", who)
+    year = entry.fields["year"]
     return f"{who} ({year})" if form == "t" else f"({who}, {year})"
 
 
@@ -59,7 +60,8 @@ def write_notebooks(app: Sphinx, error: Exception | None) -> None:
     for page in () if error else app.env.found_docs:
         if not (notebook := scorecard.executed(app, page)):
             continue
-        values, cells = quoted_values(app, page), []
+        values = quoted_values(app, page)
+        cells = []
         for cell in notebook["cells"]:
             source = "".join(cell["source"])
             if cell["cell_type"] == "code":

@@ -7,10 +7,8 @@ from sphinx.config import Config
 
 
 def add_buttons(app: Sphinx, config: Config) -> None:
-    server, name = (
-        os.environ.get("GITHUB_SERVER_URL"),
-        os.environ.get("GITHUB_REPOSITORY"),
-    )
+    server = os.environ.get("GITHUB_SERVER_URL")
+    name = os.environ.get("GITHUB_REPOSITORY")
     if server and name:
         config.html_theme_options.update(
             repository_url=f"{server}/{name}",

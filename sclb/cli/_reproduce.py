@@ -40,7 +40,8 @@ def _files(name: str) -> dict[str, bytes]:
     from sclb import plots  # imported here so that the other commands start quickly
 
     plots.plt.switch_backend("agg")
-    experiment, runs = EXPERIMENTS[name], experiments.results(name)
+    experiment = EXPERIMENTS[name]
+    runs = experiments.results(name)
     if experiment.kind == "table":
         return {f"{name}.csv": _csv(runs)}
     files = {f"{name}.csv": _csv(experiments.curves(runs))}

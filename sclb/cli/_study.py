@@ -58,7 +58,8 @@ def _plan(arguments: argparse.Namespace) -> None:
     _check_out(arguments, arguments.cohort, *arguments.outcomes)
     from sclb.study import write_table
 
-    cohort, earlier = _cohort(arguments), [_read(path, arguments) for path in arguments.outcomes]
+    cohort = _cohort(arguments)
+    earlier = [_read(path, arguments) for path in arguments.outcomes]
     plan = cohort.plan(arguments.actions, arguments.budget, outcomes=earlier, seed=arguments.seed)
     write_table(plan.table, arguments.out, force=arguments.force)
     print(f"{_describe(cohort)}\n{plan}\nWrote {arguments.out}. Fill in its rewards, then run:")
@@ -95,7 +96,8 @@ def _assign(arguments: argparse.Namespace) -> None:
     _check_out(arguments, arguments.policy, arguments.people)
     from sclb.study import Policy, write_table
 
-    policy, people = Policy.load(arguments.policy), _read(arguments.people, arguments)
+    policy = Policy.load(arguments.policy)
+    people = _read(arguments.people, arguments)
     table = policy.assign(people, id=arguments.id, eligible=arguments.eligible)
     write_table(table, arguments.out, force=arguments.force)
     counts = table["action"].replace("", "(eligible for none)").value_counts()

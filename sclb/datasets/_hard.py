@@ -16,7 +16,8 @@ def hard_instance(d: int, n_actions: int) -> Bandit:
         >>> sclb.datasets.hard_instance(2, 2).problem.p
         array([0.75, 0.25])
     """
-    d, n_actions = _checks.whole_number("d", d), _checks.whole_number("n_actions", n_actions, 2)
+    d = _checks.whole_number("d", d)
+    n_actions = _checks.whole_number("n_actions", n_actions, 2)
     features = np.zeros((d, n_actions, d))
     features[:, 0] = np.eye(d)
     features[:, 1:, 0] = 1

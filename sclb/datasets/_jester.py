@@ -45,7 +45,8 @@ def jester(
     rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
     if ratings not in JESTER_SCALES:
         raise ValueError(f"ratings must be one of {list(JESTER_SCALES)}; got {ratings!r}")
-    table, held = jester_ratings(), gold_jokes(gold)
+    table = jester_ratings()
+    held = gold_jokes(gold)
     if (users := _checks.whole_number("users", users)) > len(table):
         raise ValueError(f"users must be at most {len(table):,}; got {users:,}")
     offset, divisor = JESTER_SCALES[ratings]

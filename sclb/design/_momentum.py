@@ -21,7 +21,8 @@ class Momentum:
         self.steps = self.run = 0  # in all, and since the last restart
 
     def _enter(self, constraints: Constraints) -> None:
-        self.constraints, self.reserve = constraints, RESERVE * constraints.start
+        self.constraints = constraints
+        self.reserve = RESERVE * constraints.start
         self.last: tuple[Floats, Floats] | None = None
 
     @property
@@ -35,7 +36,8 @@ class Momentum:
         return self.free
 
     def advance(self, gradient: Floats) -> None:
-        here, logs = _log(self.free), _log(gradient)
+        here = _log(self.free)
+        logs = _log(gradient)
         logs *= self.step
         logs += here
         logs = self._project(logs)

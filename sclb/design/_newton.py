@@ -139,12 +139,14 @@ class _Support:
 
     def start(self, gap: float, barrier: float) -> None:
         """Give the support all the weight, and weight times slack of about `barrier` or more."""
-        self.weights, self.slack = self.weights * self.inside, np.zeros(self.inside.shape)
+        self.weights = self.weights * self.inside
+        self.slack = np.zeros(self.inside.shape)
         self._enter(self.inside, gap, barrier)
 
     def admit(self, payoff: Floats, gap: float, barrier: float) -> Floats:
         """Take in pairs whose payoff has caught up; return how far that shifts the movers."""
-        before, excess = self.weights, self._excess(payoff, gap) * self.mass
+        before = self.weights
+        excess = self._excess(payoff, gap) * self.mass
         newcomers = (excess > 0) & ~self.inside
         if count := int(newcomers.sum()):
             # One neglected direction raises thousands of payoffs, and a few pairs can repair it.
@@ -169,7 +171,8 @@ class _Support:
     def _list_movers(self) -> None:
         sizes = self.inside.sum(axis=0)
         groups, rows = np.nonzero((self.inside & (sizes > 1)).T)
-        self.movers, self.sizes = rows * len(sizes) + groups, sizes[sizes > 1]
+        self.movers = rows * len(sizes) + groups
+        self.sizes = sizes[sizes > 1]
 
     def _enter(self, pairs: Mask, gap: float, barrier: float) -> None:
         slack = self.payoff.max(axis=0) - self.payoff + (self.level * gap / 2 + 1e-100)
@@ -196,7 +199,8 @@ def _interior_step(
     """
     supports = [support for support in supports if len(support.movers)]
     system = _System(features, root, curvature, supports, shifts)
-    weights, slack = system.weights, system.slack
+    weights = system.weights
+    slack = system.slack
 
     def towards(products: Floats | float) -> tuple[Floats, Floats]:
         """The changes that make weight times slack equal `products`, cut off at zero."""
@@ -211,7 +215,8 @@ def _interior_step(
     total = weights @ slack
     shrink = max(((weights + change) @ (slack + slack_change) / total) ** 2, _FASTEST_SHRINK)
     change, slack_change = towards(shrink * total / len(weights) - change * slack_change)
-    weights, slack = weights + _STRIDE * change, slack + _STRIDE * slack_change
+    weights = weights + _STRIDE * change
+    slack = slack + _STRIDE * slack_change
     barrier = float(weights @ slack) / len(weights)
     if system.singular or not 0 < barrier < np.inf:
         return 0.0
@@ -224,8 +229,11 @@ class _Side:
     """Scales one support's equations so that the barrier is the identity and masses are kept."""
 
     def __init__(self, ease: Floats, span: slice, sizes: Ints) -> None:
-        own, edges = ease[span], np.concatenate([[0], sizes.cumsum()])
-        self.span, self.sizes, self.root = span, sizes, np.sqrt(own)[:, None]
+        own = ease[span]
+        edges = np.concatenate([[0], sizes.cumsum()])
+        self.span = span
+        self.sizes = sizes
+        self.root = np.sqrt(own)[:, None]
         share = own / np.add.reduceat(own, edges[:-1]).repeat(sizes)
         self.averaging = (
             csr_array((share, np.arange(len(own)), edges), (len(sizes), len(own)))

@@ -87,7 +87,8 @@ def _run(
     features, constraints = candidates
     columns = np.concatenate([chunk for _, chunk in features.chunks], axis=2)
     columns = np.broadcast_to(columns, (features.blocks, *columns.shape[1:]))
-    w, t = cp.Variable(counted.shape), cp.Variable(len(p), nonneg=True)
+    w = cp.Variable(counted.shape)
+    t = cp.Variable(len(p), nonneg=True)
     limits = constraints.in_cvxpy(w)
 
     by_block = cp.reshape(w, (features.blocks, columns.shape[2]), order="C")
@@ -102,7 +103,8 @@ def _run(
     schur = []
     for pair in np.flatnonzero(counted):
         block, column = divmod(pair, columns.shape[2])
-        phi, corner = columns[block][:, [column]], cp.reshape(t[pair % len(p)], (1, 1), order="C")
+        phi = columns[block][:, [column]]
+        corner = cp.reshape(t[pair % len(p)], (1, 1), order="C")
         schur.append(cp.bmat([[corner, phi.T], [phi, sigma[block]]]) >> 0)
 
     with warnings.catch_warnings():
@@ -133,7 +135,8 @@ def _failures(solver: str) -> tuple[type[Exception], ...]:
 
 
 def _options(solver: str, stop: Stop) -> dict[str, Any]:
-    seconds, steps = stop.time_limit, min(int(stop.max_iter), 2**31 - 1)  # a C int
+    seconds = stop.time_limit
+    steps = min(int(stop.max_iter), 2**31 - 1)  # a C int
     if solver == "scs":
         accuracy = min(stop.tol, 1e-3) * 1e-3
         return {"eps": accuracy, "max_iters": steps, "time_limit_secs": seconds or 0}

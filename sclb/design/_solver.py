@@ -67,10 +67,14 @@ class _Record:
     """The best design and the best lower bound among the evaluations on all the candidates."""
 
     def __init__(self, stop: Stop, bar: tqdm) -> None:
-        self.stop, self.bar = stop, bar
-        self.value, self.lower_bound, self.gap = np.inf, 0.0, np.inf
+        self.stop = stop
+        self.bar = bar
+        self.value = np.inf
+        self.lower_bound = 0.0
+        self.gap = np.inf
         self.history: list[tuple[float, float]] = []
-        self.progress_step, self.progress_gap = 0, np.inf  # when the gap last fell by a tenth
+        self.progress_step = 0  # when the gap last fell by a tenth
+        self.progress_gap = np.inf
 
     def gap_with(self, evaluation: Evaluation) -> float:
         value = float(min(self.value, evaluation.value))
@@ -90,12 +94,15 @@ class _Record:
     def settles(self, weights: Floats, evaluation: Evaluation, tol: float) -> bool:
         """Count a step that saw all the candidates, and say whether to stop there."""
         if evaluation.value < self.value or not self.history:
-            self.value, self.weights = evaluation.value, weights
+            self.value = evaluation.value
+            self.weights = weights
         if evaluation.lower_bound > self.lower_bound or not self.history:
-            self.lower_bound, self.gradient = evaluation.lower_bound, evaluation.gradient
+            self.lower_bound = evaluation.lower_bound
+            self.gradient = evaluation.gradient
         self.gap = self.gap_with(evaluation)
         if self.gap < 0.9 * self.progress_gap:
-            self.progress_step, self.progress_gap = len(self.history), self.gap
+            self.progress_step = len(self.history)
+            self.progress_gap = self.gap
         last = self.is_last_step()
         self.bar.set_postfix_str(f"gap {self.gap:.1e}, wanted {self.stop.tol:.0e}", refresh=False)
         self.count_step()

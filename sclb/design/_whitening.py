@@ -220,7 +220,8 @@ def _whitening(
         root = np.sqrt(ridge) * basis
         return _Whitening(basis, root @ root.T)
 
-    sampled, tolerance = weights > 0, max(_EXACT, 8 * precision)
+    sampled = weights > 0
+    tolerance = max(_EXACT, 8 * precision)
     columns, combinations = _independent_columns(chunks, sampled | needed, tolerance)
     only_needed = ridge == 0 and (needed & ~sampled).any()
     if only_needed and len(_independent_columns(chunks, sampled, tolerance)[0]) < len(columns):
@@ -286,7 +287,8 @@ def _from_qr(chunks: Chunks, weights: Floats, prior_root: Floats) -> Floats:
 
 def _independent_columns(chunks: Chunks, used: Mask, tolerance: float) -> tuple[Ints, Floats]:
     """Columns J that span the others on the used rows, and C with features = features[:, J] C."""
-    scale, row_sizes = 0.0, []
+    scale = 0.0
+    row_sizes = []
     for span, rows in chunks():
         sizes = np.abs(rows[used[span]])
         scale = np.maximum(scale, sizes.max(axis=0, initial=0))
@@ -314,7 +316,8 @@ def _balanced_columns(
     rank = int(np.sum(np.linalg.svd(triangle, compute_uv=False) > tolerance))
     combinations = solve_triangular(triangle[:rank, :rank], triangle[:rank])[:, order.argsort()]
     combinations[np.abs(combinations) < tolerance] = 0
-    columns, scale = order[:rank], scale * second_scale.ravel()
+    columns = order[:rank]
+    scale = scale * second_scale.ravel()
     return columns, combinations * scale / scale[columns, None]
 
 

@@ -57,7 +57,8 @@ def _settings(data: str) -> dict[str, list[Table]]:
         name: str, active: Method = METHODS["active"], replace: bool = False, **load: Any
     ) -> None:
         methods = {"active": active, "passive": METHODS["passive"]}
-        label, loader = f"{data}: {name}", partial(LOADERS[data], **load)
+        label = f"{data}: {name}"
+        loader = partial(LOADERS[data], **load)
         tables[label] = [runs_table(slug(label), loader, methods, BUDGETS, replace=replace)]
 
     def add_split(name: str, split: Callable[[], tuple[Bandit, Bandit]], column: str) -> None:

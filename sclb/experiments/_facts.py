@@ -40,7 +40,8 @@ def machine() -> str:
 
 
 def _runtime() -> pd.DataFrame:
-    bandit, rows = datasets.warfarin(), []
+    bandit = datasets.warfarin()
+    rows = []
     for name, minutes in _PAPER_MINUTES.items():
         # A run of one sample includes the planner, which works inside the trial.
         planning, first = _seconds(bandit, name, 1)
@@ -66,7 +67,9 @@ def _seconds(bandit: Bandit, name: str, budget: int) -> tuple[float, float]:
 
 def _jester_facts() -> pd.DataFrame:
     """A row for each reading of the protocol; the first is the headline."""
-    table, rng, rows = jester_ratings(), np.random.default_rng(0), []
+    table = jester_ratings()
+    rng = np.random.default_rng(0)
+    rows = []
     for gold in ("all", "core"):
         rewards = table[:, gold_jokes(gold)]
         draws = (rng.choice(rewards, 2000, replace=False) for _ in range(500))

@@ -64,7 +64,8 @@ def _saves(amount: int, often: bool, runs: pd.DataFrame) -> Claim:
     # A baseline that never matches has needed at least the largest budget.
     saved = match[["needed", "low", "high"]].sub(match["budget"], axis=0)
     saved = saved.groupby(match["budget"]).min()
-    sure, likely = saved["low"] >= amount, saved["needed"] >= amount
+    sure = saved["low"] >= amount
+    likely = saved["needed"] >= amount
     finite = saved[np.isfinite(saved["needed"])]
     budget = finite["needed"].idxmax()
     needed, low, high = (f"{n:,.0f}".replace("inf", "unbounded") for n in finite.loc[budget])
@@ -170,7 +171,8 @@ def _jester_counts(facts: pd.DataFrame) -> Claim:
 
 def _jester_naive(facts: pd.DataFrame) -> Claim:
     distance = (facts["naive_mean"] - 0.219).abs()
-    close, nearest = distance <= 2 * facts["naive_sd"], distance.idxmin()
+    close = distance <= 2 * facts["naive_sd"]
+    nearest = distance.idxmin()
     own, near = (
         f"{facts['naive_mean'][i]:.3f} ± {2 * facts['naive_sd'][i]:.3f}" for i in (0, nearest)
     )
@@ -226,7 +228,8 @@ def _alpha(runs: pd.DataFrame) -> Claim:
         columns="setting"
     )
     gaps = differences(by_choice, "alpha 0.5").query("method == 'headline'")
-    worse, worst = gaps["mean"] > 2 * gaps["se"], gaps.loc[gaps["mean"].idxmax()]
+    worse = gaps["mean"] > 2 * gaps["se"]
+    worst = gaps.loc[gaps["mean"].idxmax()]
     return Claim(
         f"Section 4, α = 0 on {runs['setting'][0].split(':')[0]}",
         "In practice α = 0 works well.",
@@ -239,7 +242,8 @@ def _alpha(runs: pd.DataFrame) -> Claim:
 
 def _runtime(table: pd.DataFrame) -> Claim:
     seconds = table.set_index(["method", "stage"])["seconds"]
-    start, more = seconds[:, "initialisation"], seconds[:, "T = 10,000"]
+    start = seconds[:, "initialisation"]
+    more = seconds[:, "T = 10,000"]
     shape = start["active"] > more["active"] and start["rflinucb"] < more["rflinucb"]
     return Claim(
         "Table 1",

@@ -22,7 +22,8 @@ def rflinucb(problem: Problem, setup: Setup) -> Explore:
             [passive_contexts(problem, setup.budget, t.rng, setup.replace) for t in trials]
         )
         jitter = _jitter(problem, contexts, trials)
-        actions, each = np.empty_like(contexts), np.arange(len(trials))
+        actions = np.empty_like(contexts)
+        each = np.arange(len(trials))
         barred = np.tile(~problem.available, (len(trials), 1, 1))
         running = _Covariances(problem, len(trials), setup.lam)
         for step, x in enumerate(contexts.T):
@@ -52,12 +53,15 @@ def planner_sampler(problem: Problem, setup: Setup) -> Explore:
         contexts = np.array([passive_contexts(problem, horizon, t.rng, True) for t in trials])
         jitter = _jitter(problem, contexts, trials) * problem.available[contexts]
         samplers = [_Sampler(problem, setup, trial.rng) for trial in trials]
-        running, each = _Covariances(problem, len(trials), setup.lam), np.arange(len(trials))
-        reference, growth = running.roots.copy(), np.ones(len(trials))
+        running = _Covariances(problem, len(trials), setup.lam)
+        each = np.arange(len(trials))
+        reference = running.roots.copy()
+        growth = np.ones(len(trials))
         for step, x in enumerate(contexts.T):
             for stale in np.flatnonzero(growth > 2):
                 samplers[stale].replay(reference[stale], until=step)
-                reference[stale], growth[stale] = running.roots[stale], 1
+                reference[stale] = running.roots[stale]
+                growth[stale] = 1
             scores = (_squares(problem.phi.map_each(reference, x)) + 1e-300) * jitter[:, step]
             chosen = scores.argmax(axis=1)
             growth *= running.add(problem.phi.map_each(running.roots, x)[each, chosen], chosen)
@@ -74,7 +78,8 @@ class _Sampler:
 
     def __init__(self, problem: Problem, setup: Setup, rng: np.random.Generator) -> None:
         for_contexts, for_steps, for_ties = rng.spawn(3)
-        self.problem, self.done = problem, 0
+        self.problem = problem
+        self.done = 0
         self.contexts = passive_contexts(problem, setup.budget, for_contexts, setup.replace)
         steps = for_steps.integers(problem.n_contexts, size=setup.budget)
         self.order = np.argsort(steps)
@@ -84,7 +89,8 @@ class _Sampler:
     def replay(self, root: Floats, until: int) -> None:
         """Score the actions of the draws whose step came before `until`, under this reference."""
         end = int(np.searchsorted(self.steps, until))
-        group, self.done = self.order[self.done : end], end
+        group = self.order[self.done : end]
+        self.done = end
         contexts, places = np.unique(self.contexts[group], return_inverse=True)
         norms = self.problem.phi.squared_norms(root.transpose(0, 2, 1), contexts)
         self.scores[group] *= norms[places]
@@ -94,7 +100,8 @@ def _best_actions(problem: Problem, contexts: Ints, scores: Floats, replace: boo
     barred = ~problem.available
     if replace:
         return np.where(barred[contexts], -1, scores).argmax(axis=1)
-    actions, waiting = np.empty_like(contexts), np.arange(len(contexts))
+    actions = np.empty_like(contexts)
+    waiting = np.arange(len(contexts))
     while waiting.size:
         xs, first = np.unique(contexts[waiting], return_index=True)
         served = waiting[first]

@@ -25,7 +25,8 @@ def draw(
     table = _checks.finite_array("weights", weights)
     if table.ndim != 2 or not table.size or table.min() < 0 or not table.sum() > 0:
         raise ValueError("weights must be a (contexts, actions) table, not negative nor all zero")
-    size, flat = _checks.whole_number("size", size), table.ravel()
+    size = _checks.whole_number("size", size)
+    flat = table.ravel()
     if replace:
         return np.divmod(rng.choice(flat.size, size, p=flat / flat.sum()), table.shape[1])
     _require_enough(size, int(np.count_nonzero(flat)))

@@ -78,12 +78,15 @@ class Rounder:
 
 def _pivot(chances: Floats, total: int, rng: np.random.Generator) -> Floats:
     """0 or 1 for each chance, keeping its mean and their total: neighbours duel until settled."""
-    picked, alive = np.zeros(len(chances)), np.flatnonzero(chances > 0)
+    picked = np.zeros(len(chances))
+    alive = np.flatnonzero(chances > 0)
     held = chances[alive]
     while len(alive) > 1:
         even = len(alive) // 2 * 2
-        left, right = alive[0:even:2], alive[1:even:2]
-        own, both = held[0:even:2], held[0:even:2] + held[1:even:2]
+        left = alive[0:even:2]
+        right = alive[1:even:2]
+        own = held[0:even:2]
+        both = held[0:even:2] + held[1:even:2]
         # If the two sum past 1, one is picked and the other carries on with the excess.
         over = both > 1 + 1e-9  # the last two sum to 1, and rounding must not settle their duel
         stays = rng.random(len(own)) * np.where(over, 2 - both, both) < np.where(over, 1 - own, own)

@@ -44,7 +44,8 @@ def eligibility(sheet: Sheet, column: str | None, actions: Sequence[str]) -> Mas
     if column is None:
         return np.ones((len(sheet.table), len(actions)), dtype=bool)
     cells = sheet.text(column, hint="; list the eligible actions, or write all or none")
-    keys, rows = [key(action) for action in actions], {}
+    keys = [key(action) for action in actions]
+    rows = {}
     for cell in dict.fromkeys(cells):
         listed = listed_actions(cell, keys)
         if unknown := [name for name in listed if name not in keys]:

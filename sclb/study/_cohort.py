@@ -65,7 +65,9 @@ class Cohort:
         sheet = self._sheet = Sheet(
             table.copy() if isinstance(table, pd.DataFrame) else table, "table"
         )
-        self._id, self._eligible, self._repeat = as_text(id), eligible, repeat
+        self._id = as_text(id)
+        self._eligible = eligible
+        self._repeat = repeat
         if key(id) in ADDED_COLUMNS:
             raise ValueError(f"id cannot be {id!r}, which is the name of a column that sclb adds")
         if len(table) > _limits.PEOPLE:
@@ -76,7 +78,8 @@ class Cohort:
         self._encoding, rows = _encoding.learn(sheet, columns, _listed(categorical))
         # People are held in order of id, so that the order of rows changes nothing.
         self._order = ids.argsort()
-        self._ids, self._rows = ids[self._order], rows[self._order]
+        self._ids = ids[self._order]
+        self._rows = rows[self._order]
         self._weights = _population_weights(sheet, weight)[self._order]
 
     @property
@@ -96,7 +99,8 @@ class Cohort:
         as many rewards as each action has coefficients, for every action, the new batch is aimed
         at the decisions still in doubt, and no longer at overall precision.
         """
-        names, budget = checked_actions(actions), _checks.whole_number("budget", budget)
+        names = checked_actions(actions)
+        budget = _checks.whole_number("budget", budget)
         rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
         problem, earlier, counts, unused = self._situation(names, outcomes)
         if budget > (most := int((unused if self._repeat else unused.any(axis=1)).sum())):

@@ -22,7 +22,8 @@ def learn(
 ) -> tuple[Encoding, Floats]:
     """The encoding of these columns, in order of name, and the features that it gives them."""
     encoding: Encoding = []
-    forced, values = set(map(key, categorical)), []
+    forced = set(map(key, categorical))
+    values = []
     for column in sorted(columns, key=key):
         if key(column) not in forced and sheet.holds_numbers(column):
             values.append(sheet.numbers(column, hint=_IF_CATEGORIES))
@@ -52,7 +53,8 @@ def encode(sheet: Sheet, encoding: Encoding) -> Floats:
         if "levels" not in entry:
             values.append(sheet.numbers(column))
             continue
-        cells, known = sheet.levels(column), set(entry["levels"])
+        cells = sheet.levels(column)
+        known = set(entry["levels"])
         if unseen := next((cell for cell in cells if cell not in known), None):
             problem = f"level {unseen!r} was unseen at fitting, which had {entry['levels'][:12]}"
             raise sheet.error(column, cells.index(unseen), problem)

@@ -31,7 +31,8 @@ def match(
     seen: dict[object, str] = {}
     parts = [(np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0))]
     for sheet in sheets:
-        who, what = sheet.text(id), sheet.text("action")
+        who = sheet.text(id)
+        what = sheet.text("action")
         people = ids.get_indexer(pd.Index(who, dtype=object))
         for position, (person, action) in enumerate(zip(who, what, strict=True)):
             if people[position] < 0:

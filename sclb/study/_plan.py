@@ -63,12 +63,15 @@ def assess(
     def start() -> Ridge:
         return _observe(Ridge(problem, LAM), earlier.people, earlier.actions)
 
-    size, target = len(table), _observe(start(), *pairs).gamma()
+    size = len(table)
+    target = _observe(start(), *pairs).gamma()
     queues = [_random_queue(problem, unused, repeat, rng) for _ in range(_REPEATS)]
-    fits, most = [start() for _ in queues], len(queues[0][0])
+    fits = [start() for _ in queues]
+    most = len(queues[0][0])
     # Lengthen the random studies until they are as precise, guessing from a 1 / n law.
     curve: list[tuple[int, float]] = []
-    done, wanted = 0, min(size, most)
+    done = 0
+    wanted = min(size, most)
     while True:
         values = [
             _observe(f, x[done:wanted], a[done:wanted]).gamma()
@@ -78,7 +81,8 @@ def assess(
         if curve[-1][1] <= target or wanted == most:
             break
         growth = np.clip(curve[-1][1] / target, 1.1, 1.5)
-        done, wanted = wanted, min(math.ceil(wanted * growth), most)
+        done = wanted
+        wanted = min(math.ceil(wanted * growth), most)
     return Plan(table, target**0.5, curve[0][1] ** 0.5, _crossing(curve, target))
 
 

@@ -17,7 +17,8 @@ from sclb.study._actions import checked_actions, eligibility
 from sclb.study._encoding import Encoding, encode, require_size, width
 from sclb.tables import Sheet, as_text, decode
 
-_FORMAT, _VERSION = "sclb-policy", 1
+_FORMAT = "sclb-policy"
+_VERSION = 1
 ADDED_COLUMNS = ("action", "reward", "predicted_reward", "lead", "lead_se")
 
 
@@ -52,9 +53,11 @@ class Policy:
         is given only as a last resort.
         `id` and `eligible` name the columns, if they are not those used in fitting.
         """
-        sheet, id = Sheet(people, "people"), id or self.id
+        sheet = Sheet(people, "people")
+        id = id or self.id
         require_size(sheet, width(self._encoding), len(self.actions))
-        ids, allowed = sheet.ids(id), eligibility(sheet, eligible or self.eligible, self.actions)
+        ids = sheet.ids(id)
+        allowed = eligibility(sheet, eligible or self.eligible, self.actions)
         problem = Problem.per_action(encode(sheet, self._encoding), len(self.actions))
         predicted = problem.phi.predict(self._coefficients).T.copy()
         predicted[~allowed | (np.array(self.outcomes) == 0)] = np.nan
@@ -102,7 +105,8 @@ class Policy:
 
 
 def _from_version_1(stored: dict[str, Any]) -> Policy:
-    actions, encoding = checked_actions(stored["actions"]), stored["encoding"]
+    actions = checked_actions(stored["actions"])
+    encoding = stored["encoding"]
     for entry in encoding:
         for text in (stored["id"], entry["column"], *entry.get("levels", [])):
             _checks.instance("each name", text, str)
@@ -111,9 +115,11 @@ def _from_version_1(stored: dict[str, Any]) -> Policy:
         else:
             entry["mean"] = _checks.finite_array("mean", entry["mean"]).item()
             _checks.positive("scale", entry["scale"])
-    arrays, k = [], width(encoding)
+    arrays = []
+    k = width(encoding)
     for name, shape in (("outcomes", ()), ("coefficients", (k,)), ("covariance_roots", (k, k))):
         arrays.append(_checks.finite_array(name, stored[name]))
         _checks.require_shape(name, arrays[-1], (len(actions), *shape), "to match the encoding")
-    noise, outcomes = _checks.non_negative("noise", stored["noise"]), arrays[0].astype(int).tolist()
+    noise = _checks.non_negative("noise", stored["noise"])
+    outcomes = arrays[0].astype(int).tolist()
     return Policy(stored["id"], stored["eligible"], actions, outcomes, noise, encoding, *arrays[1:])

@@ -42,7 +42,8 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ','; got {decimal!r}")
     _require_small(name, Path(path).stat().st_size)
-    data, delimiter = Path(path).read_bytes(), None
+    data = Path(path).read_bytes()
+    delimiter = None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         table = _frame(_workbook_rows(data, name, id, sheet), name, id)
     else:

@@ -16,7 +16,8 @@ _MISSING = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "?", "."}
 class Sheet:
     def __init__(self, table: pd.DataFrame, role: str) -> None:
         _checks.instance(role, table, pd.DataFrame)
-        self.table, self.name = table, table.attrs.get("source", role)
+        self.table = table
+        self.name = table.attrs.get("source", role)
         if not len(table):
             raise ValueError(f"{self.name}: there are no rows under the header")
 

@@ -42,7 +42,8 @@ def _workbook(rows: list[list[object]]) -> bytes:
     import openpyxl
     from openpyxl.utils.exceptions import IllegalCharacterError
 
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    buffer = io.BytesIO()
     for number, row in enumerate(rows, 1):
         for place, value in enumerate(row, 1):
             try:
@@ -50,6 +51,7 @@ def _workbook(rows: list[list[object]]) -> bytes:
             except IllegalCharacterError:
                 raise ValueError(f"{value!r} has a character that .xlsx cannot hold") from None
             if isinstance(value, str):
-                cell.data_type, cell.number_format = "s", "@"
+                cell.data_type = "s"
+                cell.number_format = "@"
     book.save(buffer)
     return buffer.getvalue()
