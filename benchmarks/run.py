@@ -1,4 +1,4 @@
-"""`make bench`: each speed target, with sclb and its rival timed in the same run.
+"""`make bench`: sclb and its rivals, timed in the same run.
 
 Name sections to run only those: python -m benchmarks.run cvxpy large
 """
@@ -9,16 +9,21 @@ import resource
 import sys
 import tempfile
 import time
+import timeit
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import sclb
 from benchmarks import rivals
 from benchmarks.families import FAMILIES, features, problem
 from sclb import cli
+from sclb.design import _constraints, _momentum, _newton, _working_set
 from sclb.experiments import BASELINES, BUDGETS, machine
 
 
@@ -33,34 +38,39 @@ def seconds(solve, instance: sclb.Problem, repeats: int = 3, **options) -> float
     return min(times)
 
 
-def report(work: str, target: str, measured: str, met: bool) -> None:
-    print(f"| {work} | {target} | {measured} | {'yes' if met else '**no**'} |", flush=True)
+def report(work: str, measured: str) -> None:
+    print(f"| {work} | {measured} |", flush=True)
 
 
-def race(work: str, factor: int, ours: float, theirs: float, rival: str, cut: bool = False) -> None:
+def race(work: str, ours: float, theirs: float, rival: str, cut: bool = False) -> None:
     over = "over " if cut else ""
-    measured = (
-        f"{ours * 1e3:,.0f} ms; {rival} {over}{theirs * 1e3:,.0f} ms: {over}{theirs / ours:.1f}×"
-    )
-    report(work, f"{factor}×", measured, theirs >= factor * ours)
+    times = f"{ours * 1e3:,.0f} ms; {rival} {over}{theirs * 1e3:,.0f} ms"
+    report(work, f"{times}: {over}{theirs / ours:.1f}×")
+
+
+def step_seconds(solve, instance: sclb.Problem, repeats: int, **options) -> float:
+    """The time of a step on all pairs: the second or third, before any working set."""
+    with warnings.catch_warnings(action="ignore"):
+        runs = [solve(instance, tol=1e-9, max_iter=3, **options) for _ in range(repeats)]
+    return min(np.diff(run.history[:, 0]).min() for run in runs)
 
 
 def warfarin() -> None:
     bandit = sclb.datasets.warfarin()
     taken = seconds(sclb.optimal_design, bandit.problem, tol=1e-4)
-    report("Warfarin, gap 1e-4", "2 s", f"{taken:.2f} s", taken <= 2)
+    report("Warfarin, gap 1e-4", f"{taken:.2f} s")
     start = time.perf_counter()
     sclb.simulate(
         bandit, ["active", *BASELINES], BUDGETS["Warfarin"], replace=False, progress=False
     )
     taken = time.perf_counter() - start
-    report("Warfarin, four methods, 100 trials", "20 s", f"{taken:.1f} s", taken <= 20)
+    report("Warfarin, four methods, 100 trials", f"{taken:.1f} s")
 
 
 def cvxpy() -> None:
     # With six pairs the arithmetic is nil, so this is what NumPy's calls cost by themselves.
     steps = sclb.optimal_design(problem("gaussian", 3, 2, 2), tol=1e-9).history
-    print(f"| one step on six pairs | | {np.diff(steps[:, 0]).min() * 1e3:.2f} ms | |")
+    report("one step on six pairs", f"{np.diff(steps[:, 0]).min() * 1e3:.2f} ms")
     for shape in ((200, 5, 12), (600, 5, 20)):
         for family in FAMILIES:
             instance = problem(family, *shape)
@@ -79,7 +89,7 @@ def cvxpy() -> None:
                         if taken >= best:
                             break
             work = f"{' × '.join(map(str, shape))}, {family}"
-            race(work, 100, ours, best, f"CVXPY ({winner or 'none finished'})", cut=not winner)
+            race(work, ours, best, f"CVXPY ({winner or 'none finished'})", cut=not winner)
 
 
 def plain() -> None:
@@ -89,16 +99,66 @@ def plain() -> None:
             ours = seconds(sclb.optimal_design, instance, tol=1e-4, passive=passive)
             theirs = rivals.plain_iteration(instance, passive, 1e-4, limit=20 * ours)
             work = f"2000 × 5 × 30, {'passive' if passive else 'active'}, {family}"
-            race(work, 5, ours, min(theirs, 20 * ours), "plain iteration", cut=np.isinf(theirs))
+            race(work, ours, min(theirs, 20 * ours), "plain iteration", cut=np.isinf(theirs))
 
 
 def g_optimal() -> None:
     for family in FAMILIES[:3]:  # p plays no part
-        instance = problem(family, 5000, 1, 20)
-        ours = seconds(sclb.g_optimal_design, instance, tol=1e-4)
-        race(
-            f"G-optimal, 5000 × 20, {family}", 3, ours, rivals.frank_wolfe(instance, 1e-4), "accbpg"
+        rows = features(family, (5000, 20))
+        theirs = rivals.frank_wolfe(sclb.Problem(rows[:, None]), 1e-4)
+        for shape in ((5000, 1), (100, 50), (1, 5000)):
+            instance = sclb.Problem(rows.reshape(*shape, 20))
+            ours = seconds(sclb.g_optimal_design, instance, repeats=5, tol=1e-4)
+            race(f"G-optimal, {shape[0]} × {shape[1]} × 20, {family}", ours, theirs, "accbpg")
+
+
+def shapes() -> None:
+    rows = features("gaussian", (5000, 20))
+    counts = (5000, 2500, 500, 100, 10, 2, 1)
+    instances = [sclb.Problem(rows.reshape(n, -1, 20)) for n in counts]
+    for name, solve in (
+        ("G-optimal", sclb.g_optimal_design),
+        ("active", sclb.optimal_design),
+        ("passive", partial(sclb.optimal_design, passive=True)),
+    ):
+        # With one action, a passive design has nothing to choose.
+        times = [step_seconds(solve, each, 30) for each in instances[name == "passive" :]]
+        listed = ", ".join(f"{taken * 1e3:.2f}" for taken in times)
+        work = (
+            f"{name} step on 5,000 pairs, as {', '.join(map(str, counts[-len(times) :]))} contexts"
         )
+        report(work, f"{listed} ms: within {max(times) / min(times):.1f}×")
+
+
+def million() -> None:
+    instance = problem("gaussian", 200_000, 5, 30)
+    flat = instance.features.reshape(-1, 30)
+    with threadpool_limits(1):
+        bare = min(timeit.repeat(lambda: flat @ np.eye(30), number=1, repeat=5))
+    step = step_seconds(sclb.optimal_design, instance, 3, progress=False)
+    measured = f"{step * 1e3:.0f} ms: {step / bare:.1f} bare matrix products over the features"
+    report("one step on 200,000 × 5 × 30", measured)
+
+
+def parts() -> None:
+    """How much slower a solve is with one part of the solver switched off."""
+    switches = {
+        "momentum": (_momentum.Momentum, "damping", 1.0),
+        "the adaptive step": (_momentum.Momentum, "_adapt_step", lambda *_: None),
+        "merging actions": (_constraints.Box, "merged_actions", lambda _: None),
+        "the Newton finish": (_newton.NewtonFinish, "steps", lambda *_: iter(())),
+        "the working set": (_working_set.WorkingSet, "revise", lambda _, __, gradient: gradient),
+    }
+    cases = [
+        (sclb.optimal_design, sclb.datasets.warfarin().problem, 1e-4),
+        (sclb.optimal_design, problem("gaussian", 600, 5, 20), 1e-6),
+        (sclb.g_optimal_design, problem("gaussian", 50_000, 1, 20), 1e-4),
+    ]
+    whole = [seconds(solve, instance, tol=tol) for solve, instance, tol in cases]
+    for name, switch in switches.items():
+        with patch.object(*switch):
+            without = [seconds(solve, instance, tol=tol) for solve, instance, tol in cases]
+        report(f"without {name}", ", ".join(f"{each:.1f}×" for each in np.divide(without, whole)))
 
 
 def _alone(family: str, n: int, blocks: bool) -> tuple[float, float]:
@@ -125,14 +185,10 @@ def large() -> None:
                 work = f"{n:,} × {'30, 5 blocks' if blocks else '5 × 30'}, gap 1e-2, {family}"
                 ratio = full[1] / feature_bytes
                 growth = np.divide(full, tenth)
-                # The dense array of the block problem would be 25 times its features.
-                met = full[0] <= 60 and ratio <= (25 if blocks else 3) and growth.max() <= 12
                 report(
                     work,
-                    f"60 s, {'not densified' if blocks else 'memory 3×'}, growth 12×",
                     f"{full[0]:.1f} s, memory {ratio:.1f}× the features; from a tenth of the "
                     f"contexts, time {growth[0]:.1f}× and memory {growth[1]:.1f}×",
-                    met,
                 )
 
 
@@ -150,7 +206,7 @@ def accuracy() -> None:
     ]
     reached = int(np.isfinite(times).sum())
     measured = f"{reached} of {len(times)}, the slowest in {max(times):.1f} s"
-    report("gap 1e-6, up to 1,000 pairs", "reached", measured, reached == len(times))
+    report("gap 1e-6, up to 1,000 pairs", measured)
 
 
 def _plan_alone() -> tuple[float, float]:
@@ -167,12 +223,15 @@ def plan() -> None:
     with _fresh_processes() as fresh:
         taken, peak = fresh.submit(_plan_alone).result()
     work = "`sclb plan`, 100,000 people, 30 features"
-    report(work, "60 s, 2 GB", f"{taken:.1f} s, {peak:.1f} GB", taken <= 60 and peak <= 2)
+    report(work, f"{taken:.1f} s, {peak:.1f} GB")
 
 
-SECTIONS = {run.__name__: run for run in (warfarin, cvxpy, plain, g_optimal, large, accuracy, plan)}
+SECTIONS = {
+    run.__name__: run
+    for run in (warfarin, cvxpy, plain, g_optimal, shapes, million, parts, large, accuracy, plan)
+}
 
 if __name__ == "__main__":
-    print(f"{machine()}\n\n| work | target | measured | met |\n| --- | --- | --- | --- |")
+    print(f"{machine()}\n\n| work | measured |\n| --- | --- |")
     for name in sys.argv[1:] or SECTIONS:
         SECTIONS[name]()
