@@ -14,7 +14,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
-from sclb.experiments import VERDICTS
+from sclb.experiments import UNCOUNTED, VERDICTS
 
 
 class Placeholder(nodes.General, nodes.Element):
@@ -50,6 +50,7 @@ def summary(app: Sphinx) -> str:
     tiles = (
         f'<li class="{verdict.split()[0]}"><strong>{counts[verdict]}</strong> {verdict}</li>'
         for verdict in VERDICTS
+        if verdict != UNCOUNTED
     )
     return f'<ul class="tally">{"".join(tiles)}</ul>'
 
@@ -60,13 +61,15 @@ def table(app: Sphinx, part: str, page: str) -> str:
         if claim["part"] == part:
             text = {key: escape(value) for key, value in claim.items()}
             link = posixpath.relpath(claim["page"], posixpath.dirname(page))
+            control = text["control"] and f"<br><em>Control.</em> {text['control']}"
             rows.append(
                 f'<tr class="{claim["verdict"].split()[0]}">'
                 f'<td><a href="{link}.html#{claim["anchor"]}">{text["source"]}</a>'
                 f"<br><strong>{text['verdict']}</strong></td>"
                 f'<td data-label="The paper">{text["paper"]}</td>'
                 f'<td data-label="Here">{text["ours"]}'
-                f"<details><summary>Rule</summary>{text['rule']}</details></td></tr>"
+                f"<details><summary>Rule</summary>{text['rule']}"
+                f"{control}</details></td></tr>"
             )
     if not rows:
         raise ValueError(f"no chapter in the part {part!r} makes a claim")

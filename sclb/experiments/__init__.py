@@ -1,7 +1,7 @@
 """The experiments, each defined once for the chapters, the scorecard and the command line."""
 
 from sclb.experiments._catalogue import EXPERIMENTS, NAMES, is_stored, results, store_jester_curves
-from sclb.experiments._claim import UNDECIDED, VERDICTS, Claim, grade
+from sclb.experiments._claim import UNCOUNTED, UNTESTABLE, VERDICTS, Claim, grade
 from sclb.experiments._facts import machine
 from sclb.experiments._paper import BASELINES, BUDGETS, lead
 from sclb.experiments._scorecard import claims, scorecard
@@ -14,7 +14,8 @@ __all__ = [
     "EXPERIMENTS",
     "NAMES",
     "STORED_NOTICE",
-    "UNDECIDED",
+    "UNCOUNTED",
+    "UNTESTABLE",
     "VERDICTS",
     "Claim",
     "claims",

@@ -13,7 +13,10 @@ class Claim:
         paper: what it says.
         ours: what was computed, with its uncertainty.
         rule: how the verdict follows from that.
-        verdict: "reproduced", "partly", "not reproduced" or "cannot be decided from the paper".
+        verdict: "reproduced", "partly", "not reproduced", "cannot be decided from the paper",
+            "proved here, not testable", or "outside the tally" for a diagram or a row that holds
+            by construction.
+        control: for a theorem, the wrong method that its check was shown to catch.
     """
 
     source: str
@@ -21,6 +24,7 @@ class Claim:
     ours: str
     rule: str
     verdict: str
+    control: str = ""
 
     @property
     def anchor(self) -> str:
@@ -29,7 +33,9 @@ class Claim:
 
 
 UNDECIDED = "cannot be decided from the paper"
-VERDICTS = ("reproduced", "partly", "not reproduced", UNDECIDED)
+UNTESTABLE = "proved here, not testable"
+UNCOUNTED = "outside the tally"
+VERDICTS = ("reproduced", "partly", "not reproduced", UNDECIDED, UNTESTABLE, UNCOUNTED)
 
 
 def grade(fully: object, partly: object = False) -> str:

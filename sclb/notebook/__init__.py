@@ -10,7 +10,7 @@ import pandas as pd
 from IPython.display import HTML, display
 
 from sclb import experiments
-from sclb.experiments import STORED_NOTICE, UNDECIDED, Claim, grade
+from sclb.experiments import STORED_NOTICE, UNCOUNTED, UNTESTABLE, Claim, grade
 from sclb.plots import THEME, style
 
 _HIDDEN = "application/papermill.record/"
@@ -43,6 +43,8 @@ def show(table: pd.DataFrame, spec: str = ",.4g", index: bool = True) -> None:
 def _verdict(claim: Claim) -> None:
     """Display a claim, and record it for the scorecard."""
     parts = {"The paper": claim.paper, "Here": claim.ours, "Rule": claim.rule}
+    if claim.control:
+        parts["Control"] = claim.control
     html = (
         f'<div class="claim {claim.verdict.split()[0]}" id="{claim.anchor}">'
         f"<p><strong>{escape(claim.source)}: {claim.verdict}</strong></p>"
@@ -53,15 +55,32 @@ def _verdict(claim: Claim) -> None:
 
 
 def theorem(
-    source: str, paper: str, ours: str, rule: str, holds: object, as_printed: object = True
+    source: str,
+    paper: str,
+    ours: str,
+    rule: str,
+    holds: object,
+    as_printed: object = True,
+    *,
+    control: str = "",
 ) -> None:
-    """Display the verdict on a theorem: "partly" if its check holds only once it is corrected."""
-    _verdict(Claim(source, paper, ours, rule, grade(holds and as_printed, holds)))
+    """Display the verdict on a theorem: "partly" if its check holds only once it is corrected.
+
+    `control` says which wrong method the same check was shown to catch.
+    """
+    _verdict(Claim(source, paper, ours, rule, grade(holds and as_printed, holds), control))
+
+
+def untestable(source: str, paper: str, ours: str) -> None:
+    """Display the row of a result that is proved, but that no instance of sensible size tests."""
+    rule = "A check that no wrong method would fail is no evidence, so this is counted apart."
+    _verdict(Claim(source, paper, ours, rule, UNTESTABLE))
 
 
 def illustration(source: str, paper: str, ours: str) -> None:
-    """Display the row of a figure that makes no claim to test."""
-    _verdict(Claim(source, paper, ours, "A diagram has no values to compare.", UNDECIDED))
+    """Display the row of a diagram, or of a claim that holds by construction."""
+    rule = "A diagram, or a statement that holds by construction, has nothing to test."
+    _verdict(Claim(source, paper, ours, rule, UNCOUNTED))
 
 
 def verdicts(*names: str) -> None:
