@@ -61,7 +61,10 @@ def style(method: str) -> dict[str, Any]:
 def regret(
     runs: pd.DataFrame, *, column: str = "regret", minus: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Mean regret against samples with 2 standard errors; with `minus`, paired differences."""
+    """Mean regret against samples with 2 standard errors; with `minus`, paired differences.
+
+    A column `naive` or `held_out_naive`, the regret of the best single action, is drawn as a line.
+    """
     ax = ax or plt.gca()
     table = curves(runs, column) if minus is None else differences(runs, minus, column)
     for curve, look in _by_method(table):
@@ -69,6 +72,12 @@ def regret(
         low, high = (curve["mean"] + sign * 2 * curve["se"] for sign in (-1, 1))
         ax.fill_between(curve["budget"], low, high, color=look["color"], alpha=0.18, lw=0)
     name = column.replace("held_out_", "held-out ")
+    naive = column.replace("regret", "naive")
+    if minus is None and naive != column and naive in runs:
+        level = runs[naive].mean()
+        ax.axhline(level, color="0.3", lw=1, ls=(0, (6, 3)))
+        edge = ax.get_yaxis_transform()
+        ax.text(1, level, "best single action", size=9, ha="right", va="bottom", transform=edge)
     if minus is not None:
         ax.axhline(0, color="0.3", lw=0.8)
         name += f" minus\n{_STYLES.get(minus, (minus,))[0]}'s"
@@ -111,6 +120,45 @@ def gain_figure(runs: pd.DataFrame) -> Figure:
         sns.heatmap(gain, annot=text, fmt="", cmap="PuOr_r", vmin=-10, vmax=10, cbar=False, ax=ax)
         ax.set(xlabel="samples $T$", ylabel="choice changed")
         ax.set_yticklabels([label.split(": ")[-1] for label in order])
+    return figure
+
+
+def readings_figure(runs: pd.DataFrame) -> Figure:
+    """A panel for each `reading`, and in it a line for each setting: the lead of Active-SCLB.
+
+    The lead is over whichever other method is best at that budget, in percent of that method's
+    regret, with 2 standard errors of the paired difference.
+    """
+    gaps = differences(runs, "active").merge(
+        curves(runs), on=["setting", "method", "budget"], suffixes=("", "_own")
+    )
+    best = gaps.loc[gaps.groupby(["setting", "budget"])["mean"].idxmin()]
+    readings = runs.groupby("reading", sort=False)["setting"].unique()
+    rows = (len(readings) + 1) // 2
+    colour = style("active")["color"]
+    with plt.rc_context(THEME):
+        figure, axes = plt.subplots(rows, 2, sharey=True, figsize=(5.6, 0.4 + 1.7 * rows))
+        for ax, (reading, settings) in zip(axes.flat, readings.items(), strict=False):
+            ax.axhline(0, color="0.3", lw=0.8)
+            for _, case in best[best["setting"].isin(settings)].groupby("setting"):
+                mean, se = (100 * case[part] / case["mean_own"] for part in ("mean", "se"))
+                ax.plot(case["budget"], mean, color=colour, lw=1.1)
+                band = (case["budget"], mean - 2 * se, mean + 2 * se)
+                ax.fill_between(*band, color=colour, alpha=0.15, lw=0)
+            ax.set_title(str(reading), size=10)
+            ax.set_xscale("log")
+            ax.tick_params(labelsize=9)
+            _plain_numbers(ax.xaxis)
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))  # half-width panels need fewer
+        # One large loss must not flatten the leads of 1%, so the scale is linear only to 2%.
+        limits = axes[0, 0].get_ylim()
+        axes[0, 0].set_yscale("symlog", linthresh=2, linscale=0.6)
+        axes[0, 0].set_yticks([-10, -5, -2, 0, 2, 5], ["−10", "−5", "−2", "0", "2", "5"])
+        axes[0, 0].set_ylim(limits)
+        for ax in axes.flat[len(readings) :]:
+            ax.remove()
+        figure.supxlabel("samples $T$", size="medium")
+        figure.supylabel("lead over the best baseline, % of its regret", size="medium")
     return figure
 
 

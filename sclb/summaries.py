@@ -9,6 +9,9 @@ from sclb._checks import Floats
 def curves(runs: pd.DataFrame, column: str = "regret") -> pd.DataFrame:
     """The mean over trials, and its standard error, for each method and budget.
 
+    If a column `draw` tells apart several draws of the data, the standard error is that of the
+    draws' means, and so includes the variation between them.
+
     Example:
         >>> import sclb
         >>> from sclb.experiments import curves
@@ -16,13 +19,14 @@ def curves(runs: pd.DataFrame, column: str = "regret") -> pd.DataFrame:
         >>> list(curves(runs).columns)
         ['method', 'budget', 'mean', 'se']
     """
+    runs = _independent(runs, column)
     keys = [key for key in ("setting", "method", "budget") if key in runs]
     return runs.groupby(keys, sort=False)[column].agg(mean="mean", se="sem").reset_index()
 
 
 def differences(runs: pd.DataFrame, reference: str, column: str = "regret") -> pd.DataFrame:
     """Like `curves`, for each method's regret minus the reference's in the same trial."""
-    keys = [key for key in ("setting", "budget", "trial") if key in runs]
+    keys = [key for key in ("setting", "draw", "budget", "trial") if key in runs]
     base = runs.loc[runs["method"] == reference, [*keys, column]]
     if base.empty:
         raise ValueError(f"reference {reference!r} is not among the methods in runs")
@@ -37,8 +41,10 @@ def samples_to_match(
 
     `needed` is where the method's mean curve, interpolated linearly, first gets that low.
     It is the smallest budget if the curve starts lower, and infinite if it never gets there.
-    `low` and `high` are a 95% bootstrap interval, from resampling whole trials.
+    `low` and `high` are a 95% bootstrap interval, from resampling whole trials, or whole draws
+    if there is a column `draw`.
     """
+    runs = _independent(runs, "regret")
     if "setting" in runs:
         parts = [
             samples_to_match(
@@ -65,6 +71,15 @@ def samples_to_match(
         columns = {"budget": target.columns, "needed": needed[0], "low": low, "high": high}
         parts.append(pd.DataFrame({"method": method, **columns}))
     return pd.concat(parts, ignore_index=True)
+
+
+def _independent(runs: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Trials on one draw share its luck, so each draw's mean stands in as a single trial."""
+    if "draw" not in runs or runs["draw"].nunique() < 2:
+        return runs
+    keys = [key for key in ("setting", "method", "budget", "draw") if key in runs]
+    means = runs.groupby(keys, sort=False)[column].mean()
+    return means.reset_index().rename(columns={"draw": "trial"})
 
 
 def _first_reach(budgets: Floats, means: Floats, targets: Floats) -> Floats:

@@ -47,6 +47,8 @@ def _files(name: str) -> dict[str, bytes]:
     files = {f"{name}.csv": _csv(experiments.curves(runs))}
     if experiment.kind == "gain":
         return files | {f"{name}.png": _png(plots.gain_figure(runs))}
+    if experiment.kind == "readings":
+        return files | {f"{name}.png": _png(plots.readings_figure(runs))}
     if "held_out_regret" in runs:
         held_out = experiments.curves(runs.dropna(), "held_out_regret")
         files[f"{name}-held-out.csv"] = _csv(held_out)

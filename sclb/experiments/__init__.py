@@ -3,6 +3,7 @@
 from sclb.experiments._catalogue import EXPERIMENTS, NAMES, is_stored, results, store_jester_curves
 from sclb.experiments._claim import UNCOUNTED, UNTESTABLE, VERDICTS, Claim, grade
 from sclb.experiments._facts import machine
+from sclb.experiments._gain_claims import case_verdicts
 from sclb.experiments._paper import BASELINES, BUDGETS, lead
 from sclb.experiments._scorecard import claims, scorecard
 from sclb.experiments._store import STORED_NOTICE, slug
@@ -18,6 +19,7 @@ __all__ = [
     "UNTESTABLE",
     "VERDICTS",
     "Claim",
+    "case_verdicts",
     "claims",
     "curves",
     "differences",

@@ -3,12 +3,13 @@
 import pandas as pd
 
 from sclb.experiments._beyond import BEYOND
+from sclb.experiments._cases import ALL_READINGS, SUBSETS
 from sclb.experiments._choices import CHOICES
 from sclb.experiments._facts import FACTS
-from sclb.experiments._paper import PAPER
+from sclb.experiments._paper import PAPER, Experiment
 from sclb.experiments._store import Table, store
 
-EXPERIMENTS = {**PAPER, **FACTS, **CHOICES, **BEYOND}
+EXPERIMENTS = {**PAPER, **FACTS, **ALL_READINGS, **CHOICES, **BEYOND}
 NAMES = tuple(EXPERIMENTS)
 
 
@@ -19,8 +20,10 @@ def results(name: str, setting: str | None = None) -> pd.DataFrame:
     after any change to the package's source. Without the Jester ratings, results that need
     them come from stored curves; `is_stored` says when.
     """
-    parts = [table.get().assign(setting=label) for label, table in _tables(name, setting)]
-    return pd.concat(parts, ignore_index=True).set_index("setting").reset_index()
+    experiment = named(name)
+    if setting is not None and setting not in experiment.settings:
+        raise ValueError(f"setting must be one of {list(experiment.settings)}; got {setting!r}")
+    return experiment.results(setting)
 
 
 def is_stored(name: str) -> bool:
@@ -31,11 +34,12 @@ def is_stored(name: str) -> bool:
         >>> experiments.is_stored("warfarin")
         False
     """
-    return any(table.is_stored for _, table in _tables(name))
+    return any(table.is_stored for table in named(name).tables)
 
 
 def jester_tables() -> list[Table]:
-    found = {table.key: table for name in NAMES for _, table in _tables(name) if table.needs_jester}
+    experiments = [*EXPERIMENTS.values(), *SUBSETS.values()]
+    found = {t.key: t for experiment in experiments for t in experiment.tables if t.needs_jester}
     return list(found.values())
 
 
@@ -43,10 +47,7 @@ def store_jester_curves() -> None:
     store(jester_tables())
 
 
-def _tables(name: str, setting: str | None = None) -> list[tuple[str, Table]]:
+def named(name: str) -> Experiment:
     if name not in EXPERIMENTS:
         raise ValueError(f"name must be one of {', '.join(NAMES)}; got {name!r}")
-    settings = EXPERIMENTS[name].settings
-    if setting is not None and setting not in settings:
-        raise ValueError(f"setting must be one of {list(settings)}; got {setting!r}")
-    return [(label, t) for label, ts in settings.items() for t in ts if setting in (None, label)]
+    return EXPERIMENTS[name]

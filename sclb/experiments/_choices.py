@@ -1,6 +1,5 @@
-"""The headline experiments again, with one of the paper's unstated choices changed."""
+"""The headline experiments with one choice changed, whether or not the paper's text allows it."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sclb import datasets
-from sclb.design import optimal_design, settled_design
-from sclb.experiments._paper import LOADERS, Experiment, runs_table
-from sclb.experiments._store import Table, slug
-from sclb.methods import METHODS, Explore, Method, Setup, from_weights
-from sclb.problem import Bandit, Problem
-from sclb.sampling import with_tail
+from sclb.experiments._cases import FEW_BUDGETS, Cases, case_tables, smoothed_table
+from sclb.experiments._paper import LOADERS, Experiment, loader, runs_table, table_key
+from sclb.experiments._readings import DRAWS, READINGS, stopped_at
+from sclb.experiments._store import Table
+from sclb.methods import METHODS, Method
+from sclb.problem import Bandit
 from sclb.simulate import simulate
 
-BUDGETS = [500, 1000, 2000, 5000]
+_PAIR = ["active", "passive"]
 
 
 def halves(bandit: Bandit) -> tuple[Bandit, Bandit]:
@@ -25,68 +24,62 @@ def halves(bandit: Bandit) -> tuple[Bandit, Bandit]:
     return bandit.subset(first), bandit.subset(second)
 
 
-def jester_with_newcomers() -> tuple[Bandit, Bandit]:
-    """The headline's 2,000 users, and 4,000 others."""
-    everyone = datasets.jester(users=6000)
+def jester_with_newcomers(draw: int = 0) -> tuple[Bandit, Bandit]:
+    """A draw's 2,000 users, and 4,000 others."""
+    everyone = datasets.jester(draw, users=6000)
     return everyone.subset(np.arange(2000)), everyone.subset(np.arange(2000, 6000))
 
 
-def _variant(problem: Problem, setup: Setup, tail: str = "defined", added: float = 0.0) -> Explore:
-    design = settled_design(problem, ridge=setup.lam / setup.budget + added)
-    weights = with_tail(problem, design)
-    if tail == "uniform":
-        weights = np.where(weights > 1e-7, weights, 1e-12)
-    return from_weights(weights).prepare(problem, setup)
+def _held_out(data: str, draw: int) -> pd.DataFrame:
+    study, others = jester_with_newcomers(draw) if data == "Jester" else halves(LOADERS[data]())
+    runs = simulate(study, _PAIR, FEW_BUDGETS, replace=False, held_out=others)
+    # The single action is chosen on the study's people too, so that it cannot peek.
+    single = np.zeros(others.mean_rewards.shape)
+    single[:, (study.problem.p @ study.mean_rewards).argmax()] = 1
+    return runs.assign(naive=study.naive_regret(), held_out_naive=others.regret(single))
 
 
-def _stopped_early(problem: Problem, setup: Setup, tol: float) -> Explore:
-    design = optimal_design(problem, ridge=setup.lam / setup.budget, tol=tol, progress=False)
-    return from_weights(design.weights).prepare(problem, setup)
+def _held_out_table(data: str, draw: int = 0) -> Table:
+    return Table(table_key(data, draw, "held out"), partial(_held_out, data, draw))
 
 
-def _held_out(split: Callable[[], tuple[Bandit, Bandit]], column: str) -> pd.DataFrame:
-    study, others = split()
-    runs = simulate(study, ["active", "passive"], BUDGETS, replace=False, held_out=others)
-    return runs[["method", "budget", "trial"]].assign(regret=runs[column])
+def _settings(data: str) -> Cases:
+    tables = {name: case_tables(data, name) for name in READINGS[data]}
+    passive = tables["headline"][0].only(method=["passive"])
 
+    def add(name: str, methods: dict[str, Method], replace: bool = False, **load: Any) -> None:
+        key = table_key(data, 0, name)
+        own = runs_table(key, loader(data, **load), methods, FEW_BUDGETS, replace=replace)
+        tables[name] = [own] if "passive" in methods else [own, passive]
 
-def _settings(data: str) -> dict[str, list[Table]]:
-    tables: dict[str, list[Table]] = {}
-
-    def add(
-        name: str, active: Method = METHODS["active"], replace: bool = False, **load: Any
-    ) -> None:
-        methods = {"active": active, "passive": METHODS["passive"]}
-        label = f"{data}: {name}"
-        loader = partial(LOADERS[data], **load)
-        tables[label] = [runs_table(slug(label), loader, methods, BUDGETS, replace=replace)]
-
-    def add_split(name: str, split: Callable[[], tuple[Bandit, Bandit]], column: str) -> None:
-        label = f"{data}: {name}"
-        tables[label] = [Table(slug(label), partial(_held_out, split, column))]
-
-    variant = Method(_variant)
-    add("headline")
-    add("uniform tail", variant.using(tail="uniform"))
-    for tol in (1.0, 0.1, 0.001):
-        add(f"solver's tail, gap {tol:g}", Method(_stopped_early).using(tol=tol))
-    add("1e-6 added in the SDP", variant.using(added=1e-6))
-    add("alpha 0.5", METHODS["active"].using(alpha=0.5))
-    add("with replacement", replace=True)
-    add("scaled per row", scaling="per-row")
-    add("standardised", scaling="standardised")
+    both = {name: METHODS[name] for name in _PAIR}
+    for tol in (0.1, 1.0):
+        add(f"solver's tail, gap {tol:g}", {"active": Method(stopped_at).using(tol=tol)})
+    tables["alpha 0.5"] = [smoothed_table(data).marked(method="active"), passive]
+    add("with replacement", both, replace=True)
+    add("standardised", both, scaling="standardised")
+    held_out = _held_out_table(data).marked(regret=lambda runs: runs["held_out_regret"])
     if data == "Warfarin":
-        add("no duplicates", duplicates=False)
-        add_split("half, sampled people", lambda: halves(datasets.warfarin()), "regret")
-        add_split("half, held-out people", lambda: halves(datasets.warfarin()), "held_out_regret")
+        tables["half, sampled people"] = [_held_out_table(data)]
+        tables["half, held-out people"] = [held_out]
     else:
-        add("gold from core jokes", gold="core")
-        add("ratings in -1..1", ratings="-1..1")
-        add("ratings in 0..1", ratings="0..1")
-        for seed in range(1, 5):
-            add(f"draw {seed}", seed=seed)
-        add_split("held-out people", jester_with_newcomers, "held_out_regret")
-    return tables
+        add("gold from core jokes", both, gold="core")
+        tables["held-out people"] = [held_out]
+        tables |= {f"draw {k}": case_tables(data, "headline", k) for k in DRAWS[data][1:]}
+    return {
+        f"{data}: {name}": [t.only(method=_PAIR, budget=FEW_BUDGETS).then(_plain) for t in parts]
+        for name, parts in tables.items()
+    }
 
 
-CHOICES = {f"{data.lower()}-choices": Experiment(_settings(data), kind="gain") for data in LOADERS}
+def _plain(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[["method", "budget", "trial", "regret"]]
+
+
+CHOICES = {
+    **{f"{data.lower()}-choices": Experiment(_settings(data), kind="gain") for data in LOADERS},
+    "jester-held-out": Experiment(
+        {"Jester": [_held_out_table("Jester", k).marked(draw=k) for k in DRAWS["Jester"]]},
+        kind="regret",
+    ),
+}

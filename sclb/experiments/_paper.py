@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from sclb import datasets
-from sclb.experiments._store import Table
+from sclb.experiments._readings import DRAWS, READINGS
+from sclb.experiments._store import Table, slug
 from sclb.methods import METHODS, Method
 from sclb.problem import Bandit
 from sclb.simulate import simulate
@@ -20,13 +21,26 @@ class Experiment:
     """Tables for each setting, and how to present them.
 
     `kind` is "match" for both rows of the paper's figure against `reference`, "gain" for one
-    comparison of all settings, "regret" for curves alone, or "table" for results that are not
-    trials.
+    comparison of all settings, "readings" for a panel to each reading, "regret" for curves alone,
+    or "table" for results that are not trials.
     """
 
     settings: dict[str, list[Table]]
     kind: str = "match"
     reference: str = "active"
+
+    def results(self, setting: str | None = None) -> pd.DataFrame:
+        parts = [
+            table.get().assign(setting=label)
+            for label, tables in self.settings.items()
+            for table in tables
+            if setting in (None, label)
+        ]
+        return pd.concat(parts, ignore_index=True).set_index("setting").reset_index()
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for tables in self.settings.values() for table in tables]
 
 
 BASELINES = ["passive", "rflinucb", "planner-sampler"]
@@ -40,6 +54,8 @@ BUDGETS = {
     "Jester": [250, *range(500, 9001, 500)],
 }
 LAMBDAS = (1e-6, 1e-4, 1e-2)
+# The paper runs 100. Small d is noisy, and its trials are cheap.
+_HARD_TRIALS = {5: 2000, 10: 300, 50: 100}
 
 
 def lead(runs: pd.DataFrame, method: str, column: str = "regret") -> pd.DataFrame:
@@ -67,29 +83,55 @@ def _hard_instance(d: int) -> Table:
     multiples = (1, 2, 3, 4, 6, 8, 10, 14, 20, 28, 40, 60, 85, 120, 170, 250, 400, 600)
     budgets = [d * multiple for multiple in multiples if multiple <= 12 * d]
     load = partial(datasets.hard_instance, d, 10)
-    return runs_table(f"hard-{d}", load, ["active", *BASELINES], budgets, replace=True)
+    methods = ["active", *BASELINES]
+    return runs_table(f"hard-{d}", load, methods, budgets, replace=True, trials=_HARD_TRIALS[d])
 
 
-def _real(data: str, lam: float = 1e-6) -> Table:
+def loader(data: str, draw: int = 0, **options: Any) -> Callable[[], Bandit]:
+    return partial(LOADERS[data], **options, **({"seed": draw} if draw else {}))
+
+
+def table_key(data: str, draw: int, name: str) -> str:
+    return slug(f"{data} draw {draw} {name}" if draw else f"{data} {name}")
+
+
+def headline_table(data: str, lam: float = 1e-6, draw: int = 0) -> Table:
+    """The four methods under the headline reading, beside the regret of the best single action."""
     methods = {name: METHODS[name] for name in ("active", *BASELINES)}
+    budgets = BUDGETS[data]
     if lam > 1e-6:  # lambda / T now shapes the design, so each budget needs its own
+        budgets = budgets[1::2]
         methods["active"] = replace(methods["active"], nested=False)
-    key = f"{data.lower()}-lambda-{lam:.0e}"
-    return runs_table(key, LOADERS[data], methods, BUDGETS[data], lam=lam)
+
+    def compute() -> pd.DataFrame:
+        bandit = loader(data, draw)()
+        runs = simulate(bandit, methods, budgets, lam=lam, replace=False)
+        return runs.assign(naive=bandit.naive_regret())
+
+    return Table(table_key(data, draw, f"lambda {lam:.0e}"), compute)
 
 
-def _empirical(data: str) -> Table:
-    key = f"{data.lower()}-empirical"
-    return runs_table(key, LOADERS[data], ["active-empirical"], BUDGETS[data])
+def empirical_table(data: str, name: str = "headline", draw: int = 0) -> Table:
+    load = loader(data, draw, **READINGS[data][name].load)
+    key = table_key(data, draw, f"{name} empirical")
+    return runs_table(key, load, ["active-empirical"], BUDGETS[data])
 
 
 PAPER = {
-    "hard-instance": Experiment({f"d = {d}": [_hard_instance(d)] for d in (5, 10, 50)}),
-    **{data.lower(): Experiment({data: [_real(data)]}) for data in LOADERS},
+    "hard-instance": Experiment({f"d = {d}": [_hard_instance(d)] for d in _HARD_TRIALS}),
+    "warfarin": Experiment({"Warfarin": [headline_table("Warfarin")]}),
+    "jester": Experiment(
+        {"Jester": [headline_table("Jester", draw=k).marked(draw=k) for k in DRAWS["Jester"]]}
+    ),
     "approximate-p": Experiment(
-        {data: [_real(data), _empirical(data)] for data in LOADERS}, reference="active-empirical"
+        {data: [headline_table(data), empirical_table(data)] for data in LOADERS},
+        reference="active-empirical",
     ),
     "regularisation": Experiment(
-        {f"{data}, lambda {lam:.0e}": [_real(data, lam)] for data in LOADERS for lam in LAMBDAS}
+        {
+            f"{data}, lambda {lam:.0e}": [headline_table(data, lam)]
+            for data in LOADERS
+            for lam in LAMBDAS
+        }
     ),
 }

@@ -4,11 +4,12 @@ import gzip
 import hashlib
 import platform
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,11 +32,24 @@ STORED_NOTICE = (
 class Table:
     """A result that depends on nothing but the package and its data, under a unique key.
 
-    Keys of results that need the Jester ratings start with "jester".
+    Keys of results that need the Jester ratings start with "jester". `only` and `marked` give
+    views, through which several experiments share one computed table.
     """
 
     key: str
     compute: Callable[[], pd.DataFrame]
+    view: Callable[[pd.DataFrame], pd.DataFrame] = lambda rows: rows
+
+    def only(self, **allowed: Sequence[object]) -> "Table":
+        """The rows whose columns hold these values."""
+        return self.then(lambda rows: rows[rows[list(allowed)].isin(allowed).all(axis=1)])
+
+    def marked(self, **columns: Any) -> "Table":
+        """The same rows, with these columns set."""
+        return self.then(lambda rows: rows.assign(**columns))
+
+    def then(self, step: Callable[[pd.DataFrame], pd.DataFrame]) -> "Table":
+        return replace(self, view=lambda rows: step(self.view(rows)))
 
     @property
     def needs_jester(self) -> bool:
@@ -46,7 +60,7 @@ class Table:
         return self.needs_jester and not jester_files.present()
 
     def get(self) -> pd.DataFrame:
-        return self.stored() if self.is_stored else self.live()
+        return self.view(self.stored() if self.is_stored else self.live())
 
     def stored(self) -> pd.DataFrame:
         return pd.read_csv(STORED / f"{self.key}.csv.gz")
