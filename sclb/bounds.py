@@ -11,16 +11,17 @@ from sclb.ridge import Ridge
 
 
 def beta(problem: Problem, budget: int, *, lam: float, delta: float, theta_norm: float) -> float:
-    """The beta of Lemma 3.1, with the bias of ridge regression counted in both branches.
+    """The beta of Lemma 3.1, with two corrections.
 
-    The paper counts it in the second only, which makes the lemma false for large `lam`.
+    The bias of ridge regression is counted in both branches, or the lemma is false for large
+    `lam`. The second branch is the self-normalised bound itself; the paper's is false at d = 1.
 
     Example:
         >>> import sclb
         >>> from sclb.bounds import beta
         >>> problem = sclb.datasets.hard_instance(5, 10).problem
         >>> round(beta(problem, 100, lam=1.0, delta=0.1, theta_norm=2.0))
-        267
+        175
     """
     _checks.instance("problem", problem, Problem)
     budget = _checks.whole_number("budget", budget)
@@ -29,7 +30,8 @@ def beta(problem: Problem, budget: int, *, lam: float, delta: float, theta_norm:
     pairs = int(problem.available.sum())
     longest = problem.phi.squared_norms(problem.phi.identity)[problem.available].max()
     per_pair = 8 * math.log(12 * budget**2 * pairs / (math.pi**2 * delta))
-    ellipsoid = problem.d * math.log(2 * (1 + budget * longest / lam) / delta)
+    volume = problem.d * math.log1p(budget * longest / (problem.d * lam))
+    ellipsoid = 2 * math.log(2 / delta) + volume
     bias = math.sqrt(lam) * _checks.non_negative("theta_norm", theta_norm)
     return 4 * (math.sqrt(min(per_pair, ellipsoid)) + bias) ** 2
 
@@ -46,14 +48,22 @@ def gamma(problem: Problem, contexts: ArrayLike, actions: ArrayLike, *, lam: flo
     return Ridge(problem, lam).add(contexts, actions, np.zeros(np.shape(contexts))).gamma()
 
 
-def burn_in(d: int, *, alpha: float, delta: float) -> int:
-    """T0 of Lemma F.8: the budget past which the sample covariance provably concentrates.
+def burn_in(d: int, *, alpha: float, delta: float, bound: str = "hoeffding") -> int:
+    """T0: the budget past which the sample covariance provably concentrates.
+
+    `bound="hoeffding"` is the paper's Lemma F.8. `bound="chernoff"` is ours, and far smaller. It
+    covers only the lower side, which is all that the main theorem uses.
 
     Example:
         >>> from sclb.bounds import burn_in
-        >>> burn_in(5, alpha=0.5, delta=0.1)
-        271274
+        >>> burn_in(5, alpha=0.5, delta=0.1), burn_in(5, alpha=0.5, delta=0.1, bound="chernoff")
+        (271274, 774)
     """
     d = _checks.whole_number("d", d)
+    alpha = _checks.probability("alpha", alpha)
     delta = _checks.probability("delta", delta)
-    return math.ceil(512 * (d / _checks.probability("alpha", alpha)) ** 2 * math.log(4 * d / delta))
+    if bound == "hoeffding":
+        return math.ceil(512 * (d / alpha) ** 2 * math.log(4 * d / delta))
+    if bound == "chernoff":
+        return math.ceil(8 * (1 + 2 * d / alpha) * math.log(2 * d / delta))
+    raise ValueError(f"bound must be 'hoeffding' or 'chernoff'; got {bound!r}")

@@ -35,12 +35,19 @@ class Elimination:
 
 
 def contextual_rage(
-    bandit: Bandit, epsilon: float, delta: float, *, passive: bool = False, seed: int = 0
+    bandit: Bandit,
+    epsilon: float,
+    delta: float,
+    *,
+    passive: bool = False,
+    seed: int = 0,
+    as_printed: bool = False,
 ) -> Elimination:
     """Eliminate policies until, with probability 1 - delta, all left are epsilon-optimal.
 
     Rounds are four times the size printed in Algorithm 2, and there is one more of them,
-    because its guarantee needs both. `passive` keeps contexts distributed as p.
+    because its guarantee needs both; `as_printed` undoes the two corrections. `passive` keeps
+    contexts distributed as p.
 
     Example:
         >>> import sclb
@@ -60,7 +67,8 @@ def contextual_rage(
     phi = problem.features
     alive = np.arange(len(policies))
     log = []
-    for number in range(1, math.ceil(math.log2(2 / epsilon)) + 1):
+    last_round = math.ceil(math.log2((1 if as_printed else 2) / epsilon))
+    for number in range(1, last_round + 1):
         if len(alive) == 1:
             break
         accuracy = 2.0**-number
@@ -69,6 +77,8 @@ def contextual_rage(
         contrasts = means[alive[first]] - means[alive[second]]
         weights, worst = minimax_design(problem, np.unique(contrasts, axis=0), passive, tol=1e-2)
         size = math.ceil(2 * log_odds * (_SECOND_MOMENT * worst / accuracy**2 + 1))
+        if as_printed:  # Catoni's estimator needs more than 2 log_odds samples
+            size = max(math.ceil(log_odds * worst / accuracy**2), math.floor(2 * log_odds) + 1)
         if size > _MOST_SAMPLES:
             raise ValueError(
                 f"epsilon={epsilon:g} needs {size:,} samples in round {number}, above the limit "

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import sclb
 from sclb import rage
@@ -71,7 +72,7 @@ def test_rounds_go_on_to_half_of_epsilon_at_the_stated_size():
 def test_beta_in_each_branch():
     options = {"lam": 4.0, "delta": 0.1, "theta_norm": 3.0}
     narrow = sclb.Problem([[[2.0], [9.0]]], available=[[1, 0]])
-    ellipsoid = np.log(2 * (1 + 50 * 2**2 / 4) / 0.1)
+    ellipsoid = 2 * np.log(2 / 0.1) + np.log(1 + 50 * 2**2 / 4)
     assert beta(narrow, 50, **options) == pytest.approx(4 * (ellipsoid**0.5 + 2 * 3) ** 2)
     wide = sclb.Problem(np.ones((1, 3, 60)), available=[[1, 1, 0]])
     per_pair = 8 * np.log(12 * 50**2 * 2 / (np.pi**2 * 0.1))
@@ -80,6 +81,20 @@ def test_beta_in_each_branch():
 
 def test_the_papers_burn_in():
     assert burn_in(5, alpha=0.5, delta=0.1) == 271_274
+
+
+@pytest.mark.parametrize(("d", "expected"), [(2, 266), (5, 774), (10, 1738), (20, 3883)])
+def test_the_chernoff_burn_in_is_enough_in_the_worst_case(d, expected):
+    budget = burn_in(d, alpha=0.5, delta=0.1, bound="chernoff")
+    share = 0.5 / (2 * d)  # the least that the floor allows a direction
+    assert budget == expected and d * stats.binom.cdf(budget * share / 2, budget, share) < 0.05
+
+
+def test_the_ridge_bound_holds_in_one_dimension_at_a_tiny_delta():
+    problem, sizes = sclb.Problem([[[1.0], [-1.0]]]), np.linspace(0.05, 1, 200)
+    for theta in sizes:
+        bound = np.sqrt(beta(problem, 200, lam=1.0, delta=1e-8, theta_norm=theta) / 201)
+        assert 2 * theta <= bound or stats.norm.cdf(-theta * np.sqrt(200)) <= 1e-8 / 2
 
 
 def test_catoni_solves_its_equation():
@@ -110,3 +125,10 @@ def test_a_policy_on_the_margin_falls_to_the_noise_half_the_time():
     bandit = sclb.Bandit(sclb.Problem([[[1.0], [-1.0]]]), [[0.25, -0.25]], noise=1)
     runs = (rage.contextual_rage(bandit, 0.9, 0.1, seed=seed) for seed in range(60))
     assert 0.3 < np.mean([run.rounds.survivors[1] == 1 for run in runs]) < 0.7
+
+
+def test_the_algorithm_as_printed_has_smaller_rounds_and_one_fewer():
+    bandit = sclb.Bandit(sclb.Problem(np.eye(2)[None]), [[0.5, 0.5]], noise=1)
+    rounds = rage.contextual_rage(bandit, 0.25, 0.1, as_printed=True).rounds
+    assert rounds.accuracy.tolist() == [0.5, 0.25]
+    assert rounds.samples.tolist() == np.ceil(4 * np.log([40, 160]) * [4, 16]).tolist()
