@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import HTML, display
 
-from sclb import experiments
+from sclb import datasets, experiments
 from sclb.experiments import STORED_NOTICE, UNCOUNTED, UNTESTABLE, Claim, grade
 from sclb.plots import THEME, style
 
@@ -95,6 +95,27 @@ def jester_source() -> None:
     stored = experiments.is_stored("jester")
     text = STORED_NOTICE if stored else "Jester results here were computed live from the ratings."
     display(HTML(f'<p class="source {"stored" if stored else "live"}">{escape(text)}</p>'))
+
+
+def draw_hard_instance(d: int) -> None:
+    """Draw the hard instance: each context's probability, and each action's feature and reward."""
+    bandit = datasets.hard_instance(d, 2)
+    ax = plt.figure(figsize=(5.6, 0.7 + 0.55 * d)).gca()
+    for x, p in enumerate(bandit.problem.p):
+        ax.barh(x, p, 0.5, color="0.75")
+        ax.text(p + 0.03, x, f"{p:.2f}", va="center")
+        for action, reward in enumerate(bandit.mean_rewards[x]):
+            direction = bandit.problem.features[x, action].argmax()
+            fill, ink = ("#332288", "white") if reward else ("0.9", "black")
+            box = {"boxstyle": "round,pad=0.4", "fc": fill, "ec": "none"}
+            label = f"$e_{direction}$, pays {reward:.0f}"
+            ax.text(1.45 + 0.8 * action, x, label, color=ink, bbox=box, ha="center", va="center")
+    ax.set_yticks(range(d), [f"context {x}" for x in range(d)])
+    ax.set_xticks([0.4, 1.45, 2.25], ["probability", "action 0", "other actions"])
+    ax.set(xlim=(0, 2.65), ylim=(d - 0.5, -0.5))
+    ax.xaxis.tick_top()
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
 
 
 def explorer(table: pd.DataFrame) -> None:
