@@ -11,7 +11,10 @@ parts:
       - file: book/ridge-bound
       - file: book/passive-barrier
       - file: book/sdp
+      - file: book/g-optimal
+      - file: book/concentration
       - file: book/active-sclb
+      - file: book/lower-bounds
       - file: book/separation
       - file: book/unknown-p
       - file: book/rage
