@@ -2,11 +2,14 @@
 
 import jupytext
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import sclb
-from sclb import bounds, rage
+from sclb import bounds, notebook, rage
 from sclb.design import _optimal
+from sclb.experiments import UNCOUNTED, UNTESTABLE
+from sclb.methods import _designed
 from sclb.ridge import Ridge
 from tests.reference import ROOT
 
@@ -17,7 +20,10 @@ THEORY = [
     "ridge-bound",
     "passive-barrier",
     "sdp",
+    "g-optimal",
+    "concentration",
     "active-sclb",
+    "lower-bounds",
     "separation",
     "unknown-p",
     "rage",
@@ -45,6 +51,10 @@ def forcing(**forced):
     return lambda right: lambda *arguments, **options: right(*arguments, **options | forced)
 
 
+def sampling_passively(right):
+    return lambda problem, passive, ridge, floor: right(problem, True, ridge)
+
+
 def ignoring_p(right):
     return lambda problem, **options: right(problem.with_p(None), **options)
 
@@ -53,6 +63,7 @@ def ignoring_p(right):
     ("chapter", "owner", "name", "fault"),
     [
         ("setting", sclb.Bandit, "unchecked_regret", times(0.9)),
+        ("setting", Ridge, "theta", lambda _: property(lambda fit: np.sign(np.arange(5)))),
         ("ridge-bound", bounds, "beta", times(1.1)),
         ("ridge-bound", bounds, "gamma", times(0.9)),
         ("ridge-bound", Ridge, "theta", lambda right: property(lambda fit: -right.fget(fit))),
@@ -60,14 +71,21 @@ def ignoring_p(right):
         ("passive-barrier", sclb, "optimal_design", forcing(passive=False)),
         ("sdp", sclb, "optimal_design", forcing(floor=None)),
         ("sdp", _optimal, "whiten", lambda right: lambda *a: right(*a[:-1], 0.0)),
-        ("active-sclb", sclb, "g_optimal_design", forcing(tol=0.5)),
+        ("g-optimal", sclb, "g_optimal_design", forcing(tol=0.5)),
+        ("g-optimal", sclb, "optimal_design", forcing(floor=None)),
+        ("concentration", sclb, "optimal_design", forcing(floor=None)),
+        ("concentration", bounds, "burn_in", times(2)),
+        ("concentration", bounds, "burn_in", forcing(bound="hoeffding")),
         ("active-sclb", sclb, "optimal_design", forcing(floor=None)),
-        ("active-sclb", bounds, "burn_in", times(2)),
+        ("active-sclb", _designed, "settled_design", sampling_passively),
+        ("active-sclb", bounds, "beta", times(1e-8)),
+        ("lower-bounds", sclb.Bandit, "unchecked_regret", times(0.4)),
         ("separation", sclb, "optimal_design", ignoring_p),
         ("unknown-p", sclb, "optimal_design", ignoring_p),
         ("unknown-p", sclb, "optimal_design", forcing(floor=None)),
         ("rage", rage, "_influence", lambda right: lambda z: z),
         ("rage", rage, "contextual_rage", forcing(passive=True)),
+        ("rage", rage, "contextual_rage", forcing(as_printed=True)),
         ("rage", rage, "complexity", times(1.05)),
     ],
 )
@@ -78,5 +96,9 @@ def test_a_fault_in_sclb_fails_its_chapter(chapter, owner, name, fault, monkeypa
 
 
 @pytest.mark.parametrize("chapter", THEORY)
-def test_the_checks_hold_under_another_seed(chapter):
+def test_the_checks_hold_under_another_seed_and_each_has_a_control(chapter, monkeypatch):
+    claims = []
+    monkeypatch.setattr(notebook, "_verdict", claims.append)
     assert run_chapter(chapter, seed=1)["SEED"] == 1
+    graded = [claim for claim in claims if claim.verdict not in (UNTESTABLE, UNCOUNTED)]
+    assert graded and all(claim.control for claim in graded)
