@@ -8,6 +8,7 @@ parts:
   - caption: Theory
     chapters:
       - file: book/setting
+      - file: book/primer
       - file: book/ridge-bound
       - file: book/passive-barrier
       - file: book/sdp

@@ -8,6 +8,7 @@ from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -86,6 +87,7 @@ def test_a_page_is_whole(page, base, name):
     typeset(page)
     assert page.locator("mjx-merror").count() == 0
     assert page.locator("article .math:not(:has(mjx-container))").count() == 0
+    assert "\\(" not in page.locator("nav.bd-docs-nav").text_content()
     assert page.locator("article .stderr, article .problematic").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
     for image in page.locator("article img").all():
@@ -128,7 +130,7 @@ def test_navigation(page):
     if page.viewport_size == SCREENS["phone"]:
         page.locator("button.primary-toggle:visible").click()
     page.locator("nav.bd-docs-nav").get_by_role("link", name="Scorecard").click()
-    page.get_by_role("link", name="Lemma 5.2").click()
+    page.locator("table.scorecard").get_by_role("link", name="Lemma 5.2").click()
     expect(page.locator("#claim-lemma-5-2")).to_be_in_viewport()
 
 
@@ -151,3 +153,52 @@ def test_the_interactive_figure_shows_what_sclb_computes(page):
     regret = sclb.simulate(hard, "passive", [50], trials=200, n_jobs=1).regret
     after = page.locator("#explorer .regret").inner_text()
     assert f"Passive-SCLB: {regret.mean():.4f}" in after != before
+
+
+def test_moving_a_point_or_a_slider_gives_the_design_that_sclb_computes(page):
+    def assert_shows(points, counts):
+        problem = sclb.Problem(np.array(points)[:, None], np.divide(counts, sum(counts)))
+        for name in ("passive", "active"):
+            design = sclb.optimal_design(problem, passive=name == "passive", tol=1e-8)
+            shown = page.locator(f"#playground output[name={name}]").inner_text()
+            assert float(shown) == pytest.approx(design.value, abs=0.02)
+            cells = page.locator(f"#playground td.{name}").all_inner_texts()
+            shares = [float(cell.rstrip("%")) / 100 for cell in cells]
+            assert shares == pytest.approx(design.weights[:, 0], abs=0.02)
+            # Every point of the ellipse has variance 1.
+            path = page.locator(f"#playground path.{name}").get_attribute("d")
+            curve = np.loadtxt(path[1:-1].split("L")) * [1, -1]
+            sigma = (np.transpose(points) * design.weights[:, 0]) @ points
+            assert np.allclose(np.sum(curve @ np.linalg.inv(sigma) * curve, axis=1), 1, atol=0.05)
+
+    page.goto("book/primer.html")
+    typeset(page)
+    assert_shows([[0.7, 0.1], [0.5, 0.3], [-0.4, 0.2], [0.3, 1.3]], [50, 30, 18, 2])
+    page.locator("#playground input").nth(2).fill("90")
+    page.locator("#playground .point").nth(3).press("ArrowDown")
+    plane = page.locator("#playground svg")
+    side = plane.bounding_box()["width"]
+    corner = {"x": side * 7 / 8, "y": side * 5 / 8}
+    page.locator("#playground .handle").first.drag_to(plane, target_position=corner, force=True)
+    assert_shows([[1.2, -0.4], [0.5, 0.3], [-0.4, 0.2], [0.3, 1.2]], [50, 30, 90, 2])
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_open_code_fits_the_column_and_shows_a_result(browser, base, name):
+    with browser.new_page(viewport={"width": 1300, "height": 900}) as page:
+        page.goto(f"{base}book/{name}.html")
+        for cell in page.locator("div.cell:has(> .cell_input)").all():
+            code = cell.locator(".cell_input pre")
+            text = code.inner_text()
+            assert code.evaluate("code => code.scrollWidth <= code.clientWidth"), text
+            assert "notebook.quote" not in text and "use_theme" not in text, text
+            assert cell.locator(".cell_output").count(), text
+
+
+def test_one_screen_shows_every_claim_in_doubt(browser, base):
+    with browser.new_page(viewport=SCREENS["desktop"]) as page:
+        page.goto(f"{base}book/scorecard.html")
+        doubtful = page.locator("table.scorecard tr:not(.reproduced, .outside) a")
+        listed = page.locator(".glance a")
+        assert sorted(listed.all_inner_texts()) == sorted(doubtful.all_inner_texts())
+        expect(listed.last).to_be_in_viewport()

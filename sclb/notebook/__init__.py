@@ -127,3 +127,8 @@ def explorer(table: pd.DataFrame) -> None:
     }
     page = Path(__file__).with_name("explorer.html").read_text(encoding="utf-8")
     display(HTML(page.replace("__DATA__", json.dumps(data))))
+
+
+def playground() -> None:
+    """Display four contexts that the reader can move, with their passive and active designs."""
+    display(HTML(Path(__file__).with_name("playground.html").read_text(encoding="utf-8")))
