@@ -1,11 +1,13 @@
 """The machinery that keeps the book honest."""
 
+import ast
 import os
 import re
 import shutil
 import subprocess
 import sys
 
+import jupytext
 import pytest
 import yaml
 
@@ -121,3 +123,11 @@ def test_every_page_is_in_the_book_and_every_cell_is_collected():
         cells = text.count("```{code-cell}")
         assert len(re.findall(rf"^{name}::Cell", collected, re.MULTILINE)) == cells, name
         assert not cells or "assert " in text, f"{name} checks nothing"
+
+
+def test_each_assert_in_a_chapter_makes_one_claim():
+    for path in (ROOT / "book").glob("*.md"):
+        code = [cell.source for cell in jupytext.read(path).cells if cell.cell_type == "code"]
+        for node in ast.walk(ast.parse("\n".join(code))):
+            if isinstance(node, ast.Assert):
+                assert not isinstance(node.test, ast.BoolOp), ast.unparse(node)

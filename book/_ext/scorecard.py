@@ -14,7 +14,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
-from sclb.experiments import UNCOUNTED, VERDICTS
+from sclb.experiments import UNCOUNTED, UNDECIDED, UNTESTABLE, VERDICTS
 
 
 class Placeholder(nodes.General, nodes.Element):
@@ -22,7 +22,7 @@ class Placeholder(nodes.General, nodes.Element):
 
 
 class Scorecard(SphinxDirective):
-    """`{scorecard} summary`, or `{scorecard} CAPTION` for the claims of one part of the book."""
+    """`{scorecard} summary` or `glance`, or `{scorecard} CAPTION` for one part of the book."""
 
     required_arguments = 1
 
@@ -55,16 +55,38 @@ def summary(app: Sphinx) -> str:
     return f'<ul class="tally">{"".join(tiles)}</ul>'
 
 
+def address(claim: dict[str, str], page: str) -> str:
+    chapter = posixpath.relpath(claim["page"], posixpath.dirname(page))
+    return f"{chapter}.html#{claim['anchor']}"
+
+
+def glance(app: Sphinx, page: str) -> str:
+    """The claims in doubt, each as a link, under their verdicts."""
+    groups = []
+    for verdict in (VERDICTS[2], VERDICTS[1], UNDECIDED, UNTESTABLE):
+        links = [
+            f'<a href="{address(claim, page)}" title="{escape(claim["paper"])}">'
+            f"{escape(claim['source'])}</a>"
+            for claim in claims(app)
+            if claim["verdict"] == verdict
+        ]
+        if links:
+            label = f"<strong>{verdict}</strong>"
+            groups.append(
+                f'<p class="{verdict.split()[0]}">{label}{"".join(links)}</p>'
+            )
+    return f'<div class="glance">{"".join(groups)}</div>'
+
+
 def table(app: Sphinx, part: str, page: str) -> str:
     rows = []
     for claim in claims(app):
         if claim["part"] == part:
             text = {key: escape(value) for key, value in claim.items()}
-            link = posixpath.relpath(claim["page"], posixpath.dirname(page))
             control = text["control"] and f"<br><em>Control.</em> {text['control']}"
             rows.append(
                 f'<tr class="{claim["verdict"].split()[0]}">'
-                f'<td><a href="{link}.html#{claim["anchor"]}">{text["source"]}</a>'
+                f'<td><a href="{address(claim, page)}">{text["source"]}</a>'
                 f"<br><strong>{text['verdict']}</strong></td>"
                 f'<td data-label="The paper">{text["paper"]}</td>'
                 f'<td data-label="Here">{text["ours"]}'
@@ -79,11 +101,12 @@ def table(app: Sphinx, part: str, page: str) -> str:
 
 def fill(app: Sphinx, doctree: nodes.document, page: str) -> None:
     for node in list(doctree.findall(Placeholder)):
-        html = (
-            summary(app)
-            if node["part"] == "summary"
-            else table(app, node["part"], page)
-        )
+        if node["part"] == "summary":
+            html = summary(app)
+        elif node["part"] == "glance":
+            html = glance(app, page)
+        else:
+            html = table(app, node["part"], page)
         node.replace_self(nodes.raw("", html, format="html"))
 
 
