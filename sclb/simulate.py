@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,21 @@ from sclb.ridge import Ridge, greedy_policy
 _BATCH = 25
 
 
+class Request(NamedTuple):
+    """Everything that decides the result of `simulate`."""
+
+    bandit: Bandit | Callable[[], Bandit]
+    methods: dict[str, Method]
+    budgets: list[int]
+    trials: int
+    lam: float
+    replace: bool
+    seed: int
+    held_out: Bandit | None = None
+
+
 def simulate(
-    bandit: Bandit,
+    bandit: Bandit | Callable[[], Bandit],
     methods: str | Sequence[str] | Mapping[str, Method],
     budgets: Iterable[int],
     *,
@@ -34,6 +47,7 @@ def simulate(
     held_out: Bandit | None = None,
     n_jobs: int = -1,
     progress: bool = True,
+    cache: Callable[[Request], pd.DataFrame | None] | None = None,
 ) -> pd.DataFrame:
     """The simple regret of each method, at each budget, in each trial.
 
@@ -42,7 +56,7 @@ def simulate(
     so differences between methods may be paired by trial.
 
     Args:
-        bandit: the problem and its rewards.
+        bandit: the problem and its rewards, or a function that loads them when needed.
         methods: names from `sclb.methods.METHODS`, or a mapping from labels to methods.
         budgets: the numbers of samples at which to fit and score.
         trials: the number of independent runs.
@@ -52,6 +66,7 @@ def simulate(
         held_out: a bandit with other contexts, scored in a column `held_out_regret`.
         n_jobs: joblib's number of workers; the backend is the one joblib is configured with.
         progress: show a progress bar once the run has taken a second.
+        cache: asked first for the result, as `sclb.experiments.shared` can be.
 
     Returns:
         A table with columns method, budget, trial and regret.
@@ -62,12 +77,16 @@ def simulate(
         >>> runs.groupby("method").regret.mean().idxmin()
         'active'
     """
-    _checks.instance("bandit", bandit, Bandit)
     chosen = _resolve(methods)
     sizes = _sorted_budgets(budgets)
     trials = _checks.whole_number("trials", trials)
     seed = _checks.whole_number("seed", seed, 0)
     lam = _checks.positive("lam", lam)
+    request = Request(bandit, chosen, sizes, trials, lam, replace, seed, held_out)
+    if cache is not None and (known := cache(request)) is not None:
+        return known
+    bandit = bandit() if callable(bandit) else bandit
+    _checks.instance("bandit", bandit, Bandit)
     scored = {"regret": bandit}
     if held_out is not None:
         _checks.instance("held_out", held_out, Bandit)

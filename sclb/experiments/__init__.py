@@ -1,7 +1,14 @@
 """The experiments, each defined once for the chapters, the scorecard and the command line."""
 
-from sclb.experiments._catalogue import EXPERIMENTS, NAMES, is_stored, results, store_jester_curves
-from sclb.experiments._claim import UNCOUNTED, UNTESTABLE, VERDICTS, Claim, grade
+from sclb.experiments._catalogue import (
+    EXPERIMENTS,
+    NAMES,
+    is_stored,
+    results,
+    shared,
+    store_jester_curves,
+)
+from sclb.experiments._claim import UNCOUNTED, UNDECIDED, UNTESTABLE, VERDICTS, Claim, grade
 from sclb.experiments._facts import machine
 from sclb.experiments._gain_claims import case_verdicts
 from sclb.experiments._paper import BASELINES, BUDGETS, lead
@@ -16,6 +23,7 @@ __all__ = [
     "NAMES",
     "STORED_NOTICE",
     "UNCOUNTED",
+    "UNDECIDED",
     "UNTESTABLE",
     "VERDICTS",
     "Claim",
@@ -30,6 +38,7 @@ __all__ = [
     "results",
     "samples_to_match",
     "scorecard",
+    "shared",
     "slug",
     "store_jester_curves",
 ]

@@ -1,5 +1,8 @@
 """Every experiment, by name."""
 
+from functools import partial
+from inspect import signature
+
 import pandas as pd
 
 from sclb.experiments._beyond import BEYOND
@@ -8,6 +11,7 @@ from sclb.experiments._choices import CHOICES
 from sclb.experiments._facts import FACTS
 from sclb.experiments._paper import PAPER, Experiment
 from sclb.experiments._store import Table, store
+from sclb.simulate import Request
 
 EXPERIMENTS = {**PAPER, **FACTS, **ALL_READINGS, **CHOICES, **BEYOND}
 NAMES = tuple(EXPERIMENTS)
@@ -24,6 +28,28 @@ def results(name: str, setting: str | None = None) -> pd.DataFrame:
     if setting is not None and setting not in experiment.settings:
         raise ValueError(f"setting must be one of {list(experiment.settings)}; got {setting!r}")
     return experiment.results(setting)
+
+
+def shared(request: Request) -> pd.DataFrame | None:
+    """The `cache` for a call of `sclb.simulate` that may be one of the paper's experiments.
+
+    If every argument is that experiment's, and the bandit is given as the function that loads it,
+    the call shares its result with `results`, stored curves included. Any other call is run.
+    """
+    for table in (table for experiment in PAPER.values() for table in experiment.tables):
+        if table.request and _comparable(table.request) == _comparable(request):
+            return table.get()[["method", "budget", "trial", "regret"]]
+    return None
+
+
+def _comparable(request: Request) -> tuple[object, ...]:
+    """The same for any two spellings of one request."""
+    if not callable(request.bandit):
+        return request
+    load = partial(request.bandit)  # which unwraps a partial
+    arguments = signature(load.func).bind(*load.args, **load.keywords)
+    arguments.apply_defaults()
+    return load.func, arguments.arguments, list(request.methods), *request[1:]
 
 
 def is_stored(name: str) -> bool:

@@ -12,7 +12,7 @@ from sclb.experiments._readings import DRAWS, READINGS
 from sclb.experiments._store import Table, slug
 from sclb.methods import METHODS, Method
 from sclb.problem import Bandit
-from sclb.simulate import simulate
+from sclb.simulate import Request, simulate
 from sclb.summaries import differences
 
 
@@ -71,11 +71,14 @@ def runs_table(
     load: Callable[[], Bandit],
     methods: Sequence[str] | Mapping[str, Method],
     budgets: Sequence[int],
-    **options: Any,
+    trials: int = 100,
+    lam: float = 1e-6,
+    replace: bool = False,
 ) -> Table:
-    """100 trials from seed 0, without replacement unless the options say otherwise."""
-    settings: dict[str, Any] = {"replace": False, **options}
-    return Table(key, lambda: simulate(load(), methods, budgets, **settings))
+    """Trials from seed 0."""
+    chosen = dict(methods) if isinstance(methods, Mapping) else {m: METHODS[m] for m in methods}
+    request = Request(load, chosen, list(budgets), trials, lam, replace, seed=0)
+    return Table(key, lambda: simulate(**request._asdict()), request=request)
 
 
 def _hard_instance(d: int) -> Table:
@@ -103,12 +106,9 @@ def headline_table(data: str, lam: float = 1e-6, draw: int = 0) -> Table:
         budgets = budgets[1::2]
         methods["active"] = replace(methods["active"], nested=False)
 
-    def compute() -> pd.DataFrame:
-        bandit = loader(data, draw)()
-        runs = simulate(bandit, methods, budgets, lam=lam, replace=False)
-        return runs.assign(naive=bandit.naive_regret())
-
-    return Table(table_key(data, draw, f"lambda {lam:.0e}"), compute)
+    load = loader(data, draw)
+    table = runs_table(table_key(data, draw, f"lambda {lam:.0e}"), load, methods, budgets, lam=lam)
+    return replace(table, compute=lambda: table.compute().assign(naive=load().naive_regret()))
 
 
 def empirical_table(data: str, name: str = "headline", draw: int = 0) -> Table:

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info
 from sclb._files import write_atomically
 from sclb._runtime import SOURCE_DIGEST, cache_folder
 from sclb.datasets import jester_files
+from sclb.simulate import Request
 
 # A checkout keeps the curves in data/; a wheel carries a copy.
 _SHIPPED = Path(__file__).parent / "stored"
@@ -39,6 +40,7 @@ class Table:
     key: str
     compute: Callable[[], pd.DataFrame]
     view: Callable[[pd.DataFrame], pd.DataFrame] = lambda rows: rows
+    request: Request | None = None  # the call of `simulate` behind it, if chapters repeat that call
 
     def only(self, **allowed: Sequence[object]) -> "Table":
         """The rows whose columns hold these values."""
