@@ -1,0 +1,88 @@
+"""A chapter, the scorecard and `sclb reproduce` report one and the same experiment."""
+
+from functools import partial
+
+import pandas as pd
+import pytest
+
+import sclb
+from sclb import cli, experiments, notebook
+from tests.test_chapters_can_fail import run_chapter
+
+COLUMNS = ["method", "budget", "trial", "regret"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("chapter", "names"),
+    [
+        ("hard-instance", ["hard-instance"]),
+        ("warfarin", ["warfarin"]),
+        ("jester", ["jester"]),
+        ("appendix", ["approximate-p", "regularisation"]),
+    ],
+)
+def test_a_chapter_spells_out_the_experiment_that_is_graded(chapter, names, monkeypatch, tmp_path):
+    shared, answers, shown = experiments.shared, [], []
+
+    def spy(request):
+        answers.append(shared(request))
+        assert answers[-1] is not None, "the chapter's call is not the catalogue's"
+        return answers[-1]
+
+    monkeypatch.setattr(experiments, "shared", spy)
+    monkeypatch.setattr(notebook, "_verdict", shown.append)
+    run_chapter(chapter)
+    results = pd.concat(map(experiments.results, names), ignore_index=True)
+    assert pd.concat(answers, ignore_index=True).equals(results[COLUMNS])
+
+    assert cli.main(["reproduce", *names, "--out", str(tmp_path)]) == 0
+    written = pd.read_csv(tmp_path / "scorecard.csv")[["source", "ours", "verdict"]]
+    on_page = {(claim.source, claim.ours, claim.verdict) for claim in shown}
+    assert set(written.itertuples(index=False)) <= on_page
+    for name in names:
+        means = experiments.curves(experiments.results(name))["mean"]
+        assert pd.read_csv(tmp_path / f"{name}.csv")["mean"].tolist() == pytest.approx(list(means))
+
+
+JESTER = {
+    "bandit": partial(sclb.datasets.jester, 3),
+    "methods": ["active", *experiments.BASELINES],
+    "budgets": experiments.BUDGETS["Jester"],
+    "replace": False,
+    "cache": experiments.shared,
+}
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        {"trials": 99},
+        {"lam": 1e-5},
+        {"seed": 1},
+        {"replace": True},
+        {"budgets": [500]},
+        {"methods": ["active"]},
+        {"bandit": partial(sclb.datasets.jester, 3, users=1000)},
+    ],
+)
+def test_stored_curves_answer_the_exact_call_and_any_edit_is_run(edit, monkeypatch, tmp_path):
+    monkeypatch.setenv("SCLB_DATA_DIR", str(tmp_path))
+    assert list(sclb.simulate(**JESTER).columns) == COLUMNS
+    with pytest.raises(FileNotFoundError, match="sclb fetch jester"):
+        sclb.simulate(**JESTER | edit)
+
+
+@pytest.mark.slow
+def test_a_shared_result_is_what_the_call_would_have_computed():
+    budgets = [10 * m for m in (1, 2, 3, 4, 6, 8, 10, 14, 20, 28, 40, 60, 85, 120)]
+    call = partial(
+        sclb.simulate,
+        partial(sclb.datasets.hard_instance, 10, 10),
+        JESTER["methods"],
+        budgets,
+        trials=300,
+    )
+    answers = []
+    live = call(cache=lambda request: answers.append(experiments.shared(request)))
+    pd.testing.assert_frame_equal(answers[0], live)
