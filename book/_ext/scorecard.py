@@ -32,7 +32,11 @@ class Scorecard(SphinxDirective):
 
 def executed(app: Sphinx, page: str) -> dict | None:
     path = Path(app.outdir).parent / "jupyter_execute" / f"{page}.ipynb"
-    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+    return (
+        json.loads(path.read_text(encoding="utf-8"))
+        if path.exists()
+        else None
+    )
 
 
 def claims(app: Sphinx) -> Iterator[dict[str, str]]:
@@ -42,7 +46,11 @@ def claims(app: Sphinx) -> Iterator[dict[str, str]]:
             for cell in (executed(app, page) or {"cells": []})["cells"]:
                 for output in cell.get("outputs", []):
                     if claim := output.get("metadata", {}).get("claim"):
-                        yield {**claim, "page": page, "part": part.caption}
+                        yield {
+                            **claim,
+                            "page": page,
+                            "part": part.caption,
+                        }
 
 
 def summary(app: Sphinx) -> str:
@@ -83,7 +91,10 @@ def table(app: Sphinx, part: str, page: str) -> str:
     for claim in claims(app):
         if claim["part"] == part:
             text = {key: escape(value) for key, value in claim.items()}
-            control = text["control"] and f"<br><em>Control.</em> {text['control']}"
+            control = (
+                text["control"]
+                and f"<br><em>Control.</em> {text['control']}"
+            )
             rows.append(
                 f'<tr class="{claim["verdict"].split()[0]}">'
                 f'<td><a href="{address(claim, page)}">{text["source"]}</a>'
@@ -94,7 +105,9 @@ def table(app: Sphinx, part: str, page: str) -> str:
                 f"{control}</details></td></tr>"
             )
     if not rows:
-        raise ValueError(f"no chapter in the part {part!r} makes a claim")
+        raise ValueError(
+            f"no chapter in the part {part!r} makes a claim"
+        )
     head = "<thead><tr><th>claim and verdict</th><th>the paper</th><th>here</th></tr></thead>"
     return f'<table class="scorecard">{head}<tbody>{"".join(rows)}</tbody></table>'
 
