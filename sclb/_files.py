@@ -1,5 +1,6 @@
 """Writing a file whole or not at all."""
 
+import errno
 import os
 import shutil
 import uuid
@@ -16,11 +17,24 @@ def write_atomically(path: Path, content: bytes, *, overwrite: bool = True) -> N
             file.flush()
             os.fsync(file.fileno())
         if not overwrite:
-            path.touch(exist_ok=False)  # claims the name, or fails if someone else has
-        elif path.is_file():
+            _claim(draft, path)
+            return
+        if path.is_file():
             shutil.copymode(path, draft)
         draft.replace(path)
     except OSError as error:
         raise type(error)(error.errno, error.strerror, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _claim(draft: Path, path: Path) -> None:
+    """Give the finished draft a name that nobody has, in one step that a signal cannot split."""
+    try:
+        os.link(draft, path)
+    except FileExistsError:
+        raise
+    except OSError:  # a file system with no hard links
+        if path.exists():
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
+        draft.replace(path)

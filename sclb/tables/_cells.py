@@ -9,18 +9,18 @@ import pandas as pd
 
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\u200e\u200f\u2060\ufeff")
 # Text that a spreadsheet would run as a formula, or that looks as if it had been escaped.
-_FORMULA = re.compile(r"'*(?!-\d+(\.\d+)?$)[=+\-@]")
+_FORMULA = re.compile(r"'*(?!-\d+(\.\d+)?\Z)\s*[=+\-@]")
 
 
 def as_text(value: object) -> str:
     if isinstance(value, str):
         if not value.isascii():
             value = unicodedata.normalize("NFC", value.translate(_INVISIBLE))
-        return value.strip()
+        return value.replace("\0", "").strip()
     if value is None or value is pd.NA or value != value:
         return ""
     if isinstance(value, float | np.floating):
-        number = float(value)
+        number = float(str(value))  # by way of text, or a float32 would gain false digits
         return str(int(number)) if number.is_integer() and abs(number) < 1e18 else repr(number)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
@@ -40,6 +40,8 @@ def unescape(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
+# These mean "missing" among numbers. Among categories, all but the first are categories.
+BLANKS = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "?", "."}
 _SIGNS = str.maketrans({"\u2212": "-", "$": None, "€": None, "£": None})
 
 
