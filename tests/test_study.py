@@ -184,10 +184,31 @@ def test_a_version_1_policy_and_plan_still_open():
     )
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_version_2_policy_and_plan_still_open():
+    folder = ROOT / "tests/formats"
+    table = read_table(folder / "cohort-2.csv")
+    policy = Policy.load(folder / "policy-2.json")
+    expected = pd.read_csv(folder / "assigned-2.csv", dtype={"row_number": str})
+    pd.testing.assert_frame_equal(policy.assign(table), expected, check_dtype=False)
+    cohort = Cohort(table, missing=[999], minimise=True)
+    assert cohort.fit(read_table(folder / "plan-2.csv")).outcomes == policy.outcomes
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_version_1_policy_survives_gaps_and_being_saved_again(tmp_path):
+    policy = Policy.load(ROOT / "tests/formats/policy-1.json")
+    table = people(3).assign(age=[40, None, 50], site=["NA", "NA", None])
+    policy.save(tmp_path / "again.json")
+    assigned = Policy.load(tmp_path / "again.json").assign(table)
+    assert assigned.equals(policy.assign(table))
+    assert (assigned.action != "").tolist() == [True, True, False]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2 .* upgrade"),
+        ({"version": 3}, "version 3 .* upgrade"),
         ({"format": "other"}, "not a policy"),
         ({"coefficients": [[1.0]]}, "damaged: coefficients must have shape"),
         ({"encoding": [{"column": "age"}]}, "damaged: 'mean' is missing"),

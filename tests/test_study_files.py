@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from sclb import tables
 from sclb.cli import main
 from sclb.cli._study import shell_line
 from sclb.study import Cohort, read_table, write_table
@@ -41,7 +42,7 @@ def output(line):
 def edit(name, row, column, value):
     table = read_table(name, id="id")
     table.loc[row, column] = value
-    write_table(table, name, force=True)
+    tables.write_table(table, name, force=True)
 
 
 VARIANTS = {
@@ -86,9 +87,6 @@ def test_action_names_may_change_case():
 @pytest.mark.parametrize(
     ("line", "name", "column", "value", "cause"),
     [
-        (PLAN, "cohort.csv", "age", "", "missing"),
-        (PLAN, "cohort.csv", "age", "NA", "missing"),
-        (PLAN, "cohort.csv", "site", " ", "missing"),
         (PLAN, "cohort.csv", "id", "", "missing"),
         (PLAN, "cohort.csv", "kilos", "heavy", "'heavy' is not a number"),
         (PLAN, "cohort.csv", "kilos", "inf", "'inf' is not a number"),
@@ -100,8 +98,6 @@ def test_action_names_may_change_case():
         (f"{FIT} --actions low,mid,high", "plan.csv", "action", "x", "unknown action 'x'"),
         (f"{PLAN} --outcomes plan.csv", "plan.csv", "action", "x", "unknown action 'x'"),
         (FIT, "plan.csv", "reward", "good", "'good' is not a number"),
-        (ASSIGN, "new.csv", "site", "Bern", "'Bern' was unseen at fitting"),
-        (ASSIGN, "new.csv", "age", "old", "'old' is not a number"),
     ],
 )
 def test_a_bad_cell_gets_one_line_with_file_row_and_column(
@@ -127,10 +123,6 @@ def test_a_bad_cell_gets_one_line_with_file_row_and_column(
         ("id,site\nA,Москва\n".encode("cp1251"), "row 2: the encoding"),
         ("id,site\nA,Zürich\n".encode() + b"B,Z\xfcrich\n", "row 3: the encoding is partly"),
         (b"PK\x03\x04 cut short", "not a readable workbook"),
-        (
-            TABLE.assign(note=TABLE.id + "x").to_csv().encode(),
-            "column 'note': 120 different values",
-        ),
         (TABLE[:59].to_csv().encode(), "budget 60 is above the 59 people"),
     ],
 )
@@ -202,8 +194,8 @@ def test_nobodys_data_is_replaced(capsys, monkeypatch):
 @pytest.mark.parametrize(
     "limit",
     [
-        "tables._read.MOST_BYTES",
-        "tables._read.MOST_ROWS",
+        "tables._limits.BYTES",
+        "tables._limits.ROWS",
         "study._limits.PEOPLE",
         "study._limits.COLUMNS",
         "study._limits.CELLS",
@@ -216,7 +208,11 @@ def test_each_size_limit_is_named(limit, monkeypatch, capsys):
 
 def test_the_suggested_fit_command_runs_in_a_shell(command):
     planned = command(
-        *PLAN.split(), "--ignore", "kilos", "--actions=-1,a&b", "--out", "my plan.csv"
+        *PLAN.replace(" low,mid,high", "=-1,a&b").split(),
+        "--ignore",
+        "kilos",
+        "--out",
+        "my plan.csv",
     )
     assert "random recruitment" in planned.stdout
     plan = Path("my plan.csv")

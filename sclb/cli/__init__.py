@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -23,22 +24,38 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(
             errors="backslashreplace"
         )  # names may not fit the console's code page
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(_with_codes_attached(sys.argv[1:] if argv is None else argv))
     try:
-        # Held back, so that a failure prints its one line and nothing else.
+        # Held back, so that a failure prints its errors and nothing else.
         with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
             arguments.run(arguments)
     except (ValueError, OSError, ModuleNotFoundError) as error:
-        print(f"sclb: error: {_one_line(error)}", file=sys.stderr)
+        for line in _lines(error):
+            print(f"sclb: error: {line}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("sclb: error: out of memory; use fewer people, features or actions", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
-    for warning in caught:
-        print(f"sclb: warning: {warning.message}", file=sys.stderr)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"sclb: warning: {message}", file=sys.stderr)
     return 0
 
 
-def _one_line(error: Exception) -> str:
+def _with_codes_attached(words: Sequence[str]) -> list[str]:
+    """argparse would take the -9,999 of `--missing -9,999` for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--missing"] and re.match(r"-[\d.]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _lines(error: Exception) -> list[str]:
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return " ".join(str(error).splitlines())
+        return [f"{error.filename}: {error.strerror}"]
+    return str(error).split("\n")

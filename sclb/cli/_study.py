@@ -12,12 +12,16 @@ import pandas as pd
 if TYPE_CHECKING:
     from sclb.study import Cohort
 
-_ROLES = ("features", "ignore", "categorical", "weight", "eligible")
+_ROLES = ("features", "ignore", "categorical", "weight", "eligible", "missing", "dates")
 
 
 def add_commands(commands: Any) -> None:
     files = argparse.ArgumentParser(add_help=False)
-    files.add_argument("--id", required=True, metavar="COLUMN", help="the id column")
+    lists: dict[str, Any] = {"type": _split, "action": "extend", "metavar": "A,B"}
+    files.add_argument(
+        "--id", metavar="COLUMN", help="the id column (default: found, or row order)"
+    )
+    files.add_argument("--missing", **lists, help="codes for a missing value, such as 999,-9,UNK")
     files.add_argument("--eligible", metavar="COLUMN", help="lists actions, or says all or none")
     files.add_argument("--out", required=True, type=Path, metavar="FILE", help="the file to write")
     files.add_argument("--force", action="store_true", help="replace FILE if it exists")
@@ -26,13 +30,21 @@ def add_commands(commands: Any) -> None:
     files.add_argument("--sheet", help="the sheet of a workbook, if several could be meant")
 
     cohort = argparse.ArgumentParser(add_help=False, parents=[files])
-    cohort.add_argument("cohort", type=Path, help="a CSV, TSV or Excel table of people")
-    lists: dict[str, Any] = {"type": lambda text: text.split(","), "metavar": "A,B"}
+    cohort.add_argument(
+        "cohort", type=Path, help="a table of people: CSV, Excel, Stata, SPSS or Parquet"
+    )
     cohort.add_argument("--features", **lists, help="columns to learn from (default: the rest)")
     cohort.add_argument("--ignore", **lists, help="columns to leave out")
     cohort.add_argument("--categorical", **lists, help="columns whose numbers are categories")
     cohort.add_argument("--weight", metavar="COLUMN", help="population weights")
     cohort.add_argument("--repeat", action="store_true", help="a person may try several actions")
+    cohort.add_argument("--dates", choices=["dmy", "mdy"], help="the order of day and month")
+    cohort.add_argument(
+        "--minimise",
+        "--minimize",
+        action="store_true",
+        help="smaller rewards are better (default: larger)",
+    )
 
     plan = commands.add_parser("plan", parents=[cohort], help="choose whom to recruit, for what")
     plan.add_argument("--actions", required=True, **lists, help="the actions to compare")
@@ -58,18 +70,21 @@ def _plan(arguments: argparse.Namespace) -> None:
     _check_out(arguments, arguments.cohort, *arguments.outcomes)
     from sclb.study import write_table
 
-    cohort = _cohort(arguments)
-    earlier = [_read(path, arguments) for path in arguments.outcomes]
-    plan = cohort.plan(arguments.actions, arguments.budget, outcomes=earlier, seed=arguments.seed)
+    cohort, earlier = _cohort(arguments, arguments.outcomes)
+    plan = cohort.plan(
+        _unique(arguments.actions), arguments.budget, outcomes=earlier, seed=arguments.seed
+    )
     write_table(plan.table, arguments.out, force=arguments.force)
-    print(f"{_describe(cohort)}\n{plan}\nWrote {arguments.out}. Fill in its rewards, then run:")
+    print(f"{cohort}\n{plan}\n{_direction(arguments.minimise)}")
+    print(f"Wrote {arguments.out}. Fill in its rewards, then run:")
     line = ["sclb", "fit", arguments.cohort, *arguments.outcomes, arguments.out]
     for name in ("id", "actions", *_ROLES, "encoding", "decimal", "sheet"):
         if value := getattr(arguments, name):
-            text = ",".join(value) if isinstance(value, list) else value
+            text = ",".join(_unique(value)) if isinstance(value, list) else value
             # On its own, a value that starts with a dash would be taken for an option.
             line += [f"--{name}={text}"] if text.startswith("-") else [f"--{name}", text]
-    line += ["--repeat"] * arguments.repeat + ["--out", "policy.json"]
+    line += ["--repeat"] * arguments.repeat + ["--minimise"] * arguments.minimise
+    line += ["--out", "policy.json"]
     print(" ", shell_line(list(map(str, line)), windows=os.name == "nt"))
 
 
@@ -85,11 +100,12 @@ def shell_line(words: list[str], windows: bool) -> str:
 
 def _fit(arguments: argparse.Namespace) -> None:
     _check_out(arguments, arguments.cohort, *arguments.plans)
-    cohort = _cohort(arguments)
-    policy = cohort.fit([_read(path, arguments) for path in arguments.plans], arguments.actions)
+    cohort, plans = _cohort(arguments, arguments.plans)
+    policy = cohort.fit(plans, arguments.actions and _unique(arguments.actions))
     policy.save(arguments.out, force=arguments.force)
     counts = ", ".join(f"{a} {n:,}" for a, n in zip(policy.actions, policy.outcomes, strict=True))
-    print(f"{_describe(cohort)}\nRewards used: {counts}.\nWrote {arguments.out}.")
+    print(f"{cohort}\nRewards used: {counts}.\n{_direction(policy.minimise)}")
+    print(f"Wrote {arguments.out}.")
 
 
 def _assign(arguments: argparse.Namespace) -> None:
@@ -97,13 +113,27 @@ def _assign(arguments: argparse.Namespace) -> None:
     from sclb.study import Policy, write_table
 
     policy = Policy.load(arguments.policy)
-    people = _read(arguments.people, arguments)
-    table = policy.assign(people, id=arguments.id, eligible=arguments.eligible)
+    (people,) = _read([arguments.people], arguments)
+    options = {"id": arguments.id, "eligible": arguments.eligible}
+    table = policy.assign(people, missing=arguments.missing or (), **options)
     write_table(table, arguments.out, force=arguments.force)
-    counts = table["action"].replace("", "(eligible for none)").value_counts()
-    print(
-        f"Assigned: {', '.join(f'{a} {n:,}' for a, n in counts.items())}.\nWrote {arguments.out}."
-    )
+    counts = table["action"].replace("", "(no action)").value_counts()
+    print(f"Assigned: {', '.join(f'{action} {n:,}' for action, n in counts.items())}.")
+    print(f"{_direction(policy.minimise)}\nWrote {arguments.out}.")
+
+
+def _split(text: str) -> list[str]:
+    return text.split(",")
+
+
+def _unique(names: list[str]) -> list[str]:
+    return list(dict.fromkeys(names))
+
+
+def _direction(minimise: bool) -> str:
+    if minimise:
+        return "Smaller rewards are better."
+    return "Larger rewards are better. If smaller ones are, plan and fit with --minimise."
 
 
 def _check_out(arguments: argparse.Namespace, *inputs: Path) -> None:
@@ -117,21 +147,28 @@ def _check_out(arguments: argparse.Namespace, *inputs: Path) -> None:
         raise ValueError(f"{out}: there is no folder {out.parent}")
 
 
-def _read(path: Path, arguments: argparse.Namespace) -> pd.DataFrame:
-    from sclb.study import read_table
+def _read(paths: list[Path], arguments: argparse.Namespace) -> list[pd.DataFrame]:
+    """--sheet applies to the workbooks that have that sheet, and one of them must."""
+    from sclb.tables import key, read_table, sheet_titles
 
-    options = {name: getattr(arguments, name) for name in ("id", "encoding", "decimal", "sheet")}
-    return read_table(path, **options)
+    sheets: list[str | None] = [None] * len(paths)
+    if arguments.sheet is not None:
+        titles = [sheet_titles(path) for path in paths]
+        sheets = [arguments.sheet if key(arguments.sheet) in map(key, t) else None for t in titles]
+        if not any(sheets):
+            found = [title for each in titles for title in each]
+            advice = f"the sheets are {found}" if found else "no file is a workbook"
+            raise ValueError(f"{paths[0]}: no sheet {arguments.sheet!r}; {advice}")
+    options = {name: getattr(arguments, name) for name in ("id", "encoding", "decimal")}
+    return [read_table(p, sheet=sheet, **options) for p, sheet in zip(paths, sheets, strict=True)]
 
 
-def _cohort(arguments: argparse.Namespace) -> "Cohort":
+def _cohort(
+    arguments: argparse.Namespace, plans: list[Path]
+) -> tuple["Cohort", list[pd.DataFrame]]:
     from sclb.study import Cohort
 
     roles = {name: value for name in _ROLES if (value := getattr(arguments, name)) is not None}
-    table = _read(arguments.cohort, arguments)
-    return Cohort(table, id=arguments.id, repeat=arguments.repeat, **roles)
-
-
-def _describe(cohort: "Cohort") -> str:
-    described = (f"{name} ({kind})" for name, kind in cohort.features.items())
-    return f"Features: {', '.join(described) or 'none, so everyone is treated alike'}."
+    table, *outcomes = _read([arguments.cohort, *plans], arguments)
+    options = {name: getattr(arguments, name) for name in ("id", "repeat", "minimise")}
+    return Cohort(table, **options, **roles), outcomes

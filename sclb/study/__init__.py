@@ -3,6 +3,7 @@
 from sclb.study._cohort import Cohort
 from sclb.study._plan import Plan, plot_sizes
 from sclb.study._policy import Policy
-from sclb.tables import read_table, write_table
+from sclb.study._saving import write_table
+from sclb.tables import read_table
 
 __all__ = ["Cohort", "Plan", "Policy", "plot_sizes", "read_table", "write_table"]

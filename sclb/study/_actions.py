@@ -9,7 +9,9 @@ import numpy as np
 
 from sclb._checks import Mask
 from sclb.study import _limits
-from sclb.tables import Sheet, as_text, key
+from sclb.tables import Sheet, as_text, key, where
+
+ELIGIBILITY_ADVICE = "list the eligible actions, or write all or none"
 
 
 def checked_actions(actions: Sequence[str]) -> list[str]:
@@ -23,34 +25,36 @@ def checked_actions(actions: Sequence[str]) -> list[str]:
 
 def actions_in(sheets: list[Sheet]) -> list[str]:
     """The actions that the plans use, each in its commonest spelling. Likely typos are refused."""
-    spellings = Counter(cell for sheet in sheets for cell in sheet.text("action"))
+    spellings = Counter(cell for sheet in sheets for cell in sheet.cells("action"))
     names: dict[str, str] = {}
     counts: Counter[str] = Counter()
     for spelling, count in spellings.most_common():
         names.setdefault(key(spelling), spelling)
         counts[key(spelling)] += count
+    names.pop("", None)
     for sheet in sheets:
-        for position, cell in enumerate(sheet.text("action")):
+        cells = sheet.cells("action")
+        for cell in dict.fromkeys(filter(None, cells)):
             count = counts[key(cell)]
             common = [name for name, n in counts.most_common(_limits.ACTIONS) if n >= 10 * count]
             if common and (count == 1 or get_close_matches(key(cell), common, cutoff=0.7)):
-                problem = f"unknown action {cell!r}; if it is real, list all in --actions"
-                raise sheet.error("action", position, problem)
+                advice = "if it is real, list all in --actions"
+                sheet.fault("action", where(cells, {cell}), f"unknown action {cell!r}", advice)
     return checked_actions([names[name] for name in sorted(names)])
 
 
 def eligibility(sheet: Sheet, column: str | None, actions: Sequence[str]) -> Mask:
     """Each cell lists actions, or says "all" or "none"."""
     if column is None:
-        return np.ones((len(sheet.table), len(actions)), dtype=bool)
-    cells = sheet.text(column, hint="; list the eligible actions, or write all or none")
+        return np.ones((len(sheet), len(actions)), dtype=bool)
+    cells = sheet.text(column, advice=ELIGIBILITY_ADVICE)
     keys = [key(action) for action in actions]
     rows = {}
     for cell in dict.fromkeys(cells):
         listed = listed_actions(cell, keys)
         if unknown := [name for name in listed if name not in keys]:
-            problem = f"unknown action {unknown[0]!r}; the actions are {', '.join(actions)}"
-            raise sheet.error(column, cells.index(cell), problem)
+            advice = f"the actions are {', '.join(actions)}"
+            sheet.fault(column, where(cells, {cell}), f"unknown action {unknown[0]!r}", advice)
         rows[cell] = [name in listed for name in keys]
     return np.array([rows[cell] for cell in cells])
 

@@ -14,26 +14,35 @@ from sclb.design import unused_pairs
 from sclb.methods import Recruiter
 from sclb.problem import Problem
 from sclb.study import _encoding, _limits
-from sclb.study._actions import actions_in, checked_actions, eligibility
-from sclb.study._fitting import concerns, regress
+from sclb.study._actions import ELIGIBILITY_ADVICE, actions_in, checked_actions, eligibility
+from sclb.study._fitting import concerns, enough_rewards, regress
+from sclb.study._ids import CHECK, OUTCOME_COLUMNS, ROW_NUMBER, Fingerprints, ids_of, likely_id
 from sclb.study._outcomes import Outcomes, Tables, as_sheets, match
 from sclb.study._plan import LAM, Plan, assess
 from sclb.study._policy import ADDED_COLUMNS, Policy
-from sclb.tables import Sheet, as_text, key
+from sclb.tables import ORDERS, Sheet, as_text, key, raise_faults
 
 
 class Cohort:
     """The people who could be recruited, one to a row.
 
+    Gaps are filled in, and columns that cannot be used are left out. Anything odd gives a warning,
+    and `print(cohort)` shows how each column was understood.
+
     Args:
         table: their ids and features.
-        id: the id column. Ids are text.
-        features: the columns to learn from. By default, all that have no other role.
+        id: the id column. Ids are text. Without one, a column that is plainly an id is used, or
+            else the order of the rows, and plans carry a check that the cohort has not changed.
+        features: the columns to learn from. By default, all that have no other role and are not
+            called action or reward.
         ignore: columns to leave out of that default.
         categorical: columns of numbers that are really categories.
         weight: a column of population weights: how many people each row stands for.
         eligible: a column listing each person's actions, such as "low;medium", "all" or "none".
         repeat: let one person try several actions, each once.
+        missing: codes that stand for a missing feature or reward, such as 999.
+        minimise: whether a smaller reward is better.
+        dates: "dmy" or "mdy", for dates whose day and month could be either way round.
 
     Example:
         >>> import pandas as pd
@@ -54,39 +63,61 @@ class Cohort:
         self,
         table: pd.DataFrame,
         *,
-        id: str,
+        id: str | None = None,
         features: Sequence[str] | None = None,
         ignore: Sequence[str] = (),
         categorical: Sequence[str] = (),
         weight: str | None = None,
         eligible: str | None = None,
         repeat: bool = False,
+        missing: Sequence[str | float] = (),
+        minimise: bool = False,
+        dates: str | None = None,
     ) -> None:
-        sheet = self._sheet = Sheet(
-            table.copy() if isinstance(table, pd.DataFrame) else table, "table"
-        )
-        self._id = as_text(id)
-        self._eligible = eligible
-        self._repeat = repeat
+        _checks.instance("table", table, pd.DataFrame)
+        if dates not in (None, *ORDERS):
+            raise ValueError(f"dates must be 'dmy' or 'mdy'; got {dates!r}")
         if key(id) in ADDED_COLUMNS:
             raise ValueError(f"id cannot be {id!r}, which is the name of a column that sclb adds")
-        if len(table) > _limits.PEOPLE:
+        self._missing = _listed(missing)
+        self._eligible = eligible
+        self._repeat = repeat
+        self._minimise = minimise
+        sheet = self._sheet = Sheet(table.copy(), "table", id, self._missing)
+        if len(sheet) > _limits.PEOPLE:
             raise ValueError(f"{sheet.name}: more than the limit of {_limits.PEOPLE:,} people")
-        ids = sheet.ids(id)
-        roles = [name for name in (id, weight, eligible) if name is not None]
-        columns = _feature_columns(sheet, features, roles, _listed(ignore), _listed(categorical))
-        self._encoding, rows = _encoding.learn(sheet, columns, _listed(categorical))
+        wanted = None if features is None else _listed(features)
+        id_column = likely_id(sheet, wanted or []) if id is None else as_text(id)
+        self._id = id_column or ROW_NUMBER
+        roles = [name for name in (id_column, weight, eligible) if name is not None]
+        columns = _feature_columns(sheet, wanted, roles, _listed(ignore), _listed(categorical))
+        ids = ids_of(sheet, id_column)
+        weights = _population_weights(sheet, weight)
+        if eligible is not None:
+            sheet.text(eligible, advice=ELIGIBILITY_ADVICE)
+        self._encoding, rows = _encoding.learn(sheet, columns, _listed(categorical), dates)
+        raise_faults([sheet])
+        self._fingerprints = Fingerprints(sheet, id_column, ids) if id is None else None
         # People are held in order of id, so that the order of rows changes nothing.
-        self._order = ids.argsort()
+        self._order = ids.argsort() if id_column else np.arange(len(ids))
         self._ids = ids[self._order]
         self._rows = rows[self._order]
-        self._weights = _population_weights(sheet, weight)[self._order]
+        self._weights = weights[self._order]
+
+    def __str__(self) -> str:
+        lines = [f"  {entry['column']}: {_encoding.describe(entry)}" for entry in self._encoding]
+        heading = "Features:" if lines else "Features: none, so everyone is treated alike."
+        return "\n".join(
+            [f"{len(self._ids):,} people, told apart by {self._id}. {heading}", *lines]
+        )
 
     @property
     def features(self) -> dict[str, str]:
-        """How each feature column was understood, as "numbers", or as so many "levels"."""
+        """How each feature column was understood: "numbers", "dates", or so many "levels"."""
         return {
-            entry["column"]: f"{len(entry['levels'])} levels" if "levels" in entry else "numbers"
+            entry["column"]: f"{len(entry['levels'])} levels"
+            if "levels" in entry
+            else ("dates" if "dates" in entry else "numbers")
             for entry in self._encoding
         }
 
@@ -97,12 +128,19 @@ class Cohort:
 
         `outcomes` are earlier plans, whose people are not recruited again. Once they hold twice
         as many rewards as each action has coefficients, for every action, the new batch is aimed
-        at the decisions still in doubt, and no longer at overall precision.
+        at the decisions still in doubt, and no longer at overall precision. A reward of
+        "dropped" or "withdrew" marks a drop-out, who is not counted on and not recruited again.
         """
         names = checked_actions(actions)
         budget = _checks.whole_number("budget", budget)
         rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
-        problem, earlier, counts, unused = self._situation(names, outcomes)
+        allowed = self._allowed(names)
+        problem = self._problem(allowed)
+        earlier = self._match(self._sheets(outcomes, "outcomes"), names, allowed)
+        counts = np.zeros(allowed.shape)
+        counts[earlier.reporting()] = 1
+        unused = unused_pairs(allowed, counts, not self._repeat)
+        unused[earlier.people[earlier.dropped]] = False
         if budget > (most := int((unused if self._repeat else unused.any(axis=1)).sum())):
             raise ValueError(
                 f"{self._sheet.name}, column {self._id!r}: budget {budget:,} is above the {most:,} "
@@ -113,7 +151,8 @@ class Cohort:
             recruiter = Recruiter(
                 problem, budget, LAM, not self._repeat, offered=unused, progress=True
             )
-            fit, _, known = regress(problem, earlier)
+            sign = -1 if self._minimise else 1
+            fit, _, known = regress(problem, earlier._replace(rewards=sign * earlier.rewards))
             trusted = fit if known.min() >= 2 * self._rows.shape[1] else None
             people, chosen, aimed = recruiter.next_batch(budget, rng, counts, trusted)
             listed = np.lexsort((chosen, people))
@@ -125,26 +164,38 @@ class Cohort:
                 }
             )
             plan = assess(table, (people, chosen), problem, earlier, unused, self._repeat, rng)
+        if self._fingerprints:
+            table[CHECK] = self._fingerprints.of(table[self._id])
+        needed = enough_rewards(self._rows) * len(names)
+        if (total := budget + int(counts.sum())) < needed:
+            warnings.warn(
+                f"{total:,} rows are too little data for these features and actions, so "
+                f"predictions will be unreliable; plan {needed:,} in all, or choose fewer columns "
+                "with --features",
+                stacklevel=2,
+            )
         return replace(plan, aimed=aimed)
 
     def score(
         self, plan: pd.DataFrame, actions: Sequence[str] | None = None, *, seed: int = 0
     ) -> Plan:
         """The precision of a plan made elsewhere: a table with the id column and `action`."""
-        sheets = [Sheet(plan, "plan")]
+        sheets = self._sheets(plan, "plan")
         names = actions_in(sheets) if actions is None else checked_actions(actions)
-        rows = match(sheets, self._id, self._ids, names, self._repeat, rewards=False)
-        problem, earlier, _, unused = self._situation(names, None)
+        allowed = self._allowed(names)
+        rows = self._match(sheets, names, allowed)
+        nothing = self._match([], names, allowed)
         rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
-        return assess(
-            plan, (rows.people, rows.actions), problem, earlier, unused, self._repeat, rng
-        )
+        problem = self._problem(allowed)
+        return assess(plan, rows.reporting(), problem, nothing, allowed, self._repeat, rng)
 
     def sizes(
         self, actions: Sequence[str], budgets: Iterable[int], *, seed: int = 0
     ) -> pd.DataFrame:
         """The uncertainty of a plan and of random recruitment at each budget; see `plot_sizes`."""
-        plans = {budget: self.plan(actions, budget, seed=seed) for budget in sorted(budgets)}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* rows are too little data")
+            plans = {budget: self.plan(actions, budget, seed=seed) for budget in sorted(budgets)}
         rows = [
             (n, p.uncertainty, p.random_uncertainty, p.random_equivalent) for n, p in plans.items()
         ]
@@ -153,19 +204,16 @@ class Cohort:
 
     def fit(self, outcomes: Tables, actions: Sequence[str] | None = None) -> Policy:
         """Fit a policy to one or more filled-in plans. Warns of missing or too few rewards."""
-        sheets = as_sheets(outcomes, "outcomes")
+        sheets = self._sheets(outcomes, "outcomes", "reward")
         names = actions_in(sheets) if actions is None else checked_actions(actions)
-        rows = match(sheets, self._id, self._ids, names, self._repeat, rewards=True)
-        self._allowed(names)  # a policy must be able to read the column that it will ask for
+        rows = self._match(sheets, names, self._allowed(names), final=True)
         problem = Problem.per_action(self._rows, len(names))
         with one_blas_thread():
             fit, offset, known = regress(problem, rows)
         if not known.any():
             where = ", ".join(sheet.name for sheet in sheets) or "outcomes"
             raise ValueError(f"{where}, column 'reward': no row has a reward yet")
-        for message in concerns(
-            sheets, dict(zip(names, known, strict=True)), self._rows, self._encoding
-        ):
+        for message in concerns(rows, names, self._rows, self._encoding):
             warnings.warn(message, stacklevel=2)
         coefficients = fit.theta.reshape(len(names), -1)
         coefficients[:, 0] += offset
@@ -178,54 +226,75 @@ class Cohort:
             self._encoding,
             coefficients,
             fit.inverse_root(),
+            self._minimise,
+            self._missing,
         )
 
     def _allowed(self, names: list[str]) -> Mask:
         _encoding.require_size(self._sheet, self._rows.shape[1], len(names))
-        return eligibility(self._sheet, self._eligible, names)[self._order]
+        allowed = eligibility(self._sheet, self._eligible, names)[self._order]
+        raise_faults([self._sheet])
+        return allowed
 
-    def _situation(
-        self, names: list[str], outcomes: Tables | None
-    ) -> tuple[Problem, Outcomes, Floats, Mask]:
-        """The problem, the earlier rows and their counts, and the pairs still on offer."""
-        allowed = self._allowed(names)
+    def _problem(self, allowed: Mask) -> Problem:
         p = self._weights * allowed.any(axis=1)
         if not p.sum() > 0:
             raise ValueError(f"{self._sheet.name}: nobody with a positive weight is eligible")
         # Someone eligible for nothing stays in the problem, with no weight and never on offer.
         available = allowed | ~allowed.any(axis=1, keepdims=True)
-        problem = Problem.per_action(self._rows, len(names), p / p.sum(), available)
-        sheets = as_sheets(outcomes, "outcomes")
-        earlier = match(sheets, self._id, self._ids, names, self._repeat, rewards=False)
-        counts = np.zeros(allowed.shape)
-        counts[earlier.people, earlier.actions] = 1
-        return problem, earlier, counts, unused_pairs(allowed, counts, not self._repeat)
+        return Problem.per_action(self._rows, allowed.shape[1], p / p.sum(), available)
+
+    def _sheets(self, tables: Tables | None, role: str, *columns: str) -> list[Sheet]:
+        sheets = as_sheets(tables, role, self._id, self._missing)
+        for sheet in sheets:
+            sheet.require([self._id] * (self._id != ROW_NUMBER) + ["action", *columns])
+        return sheets
+
+    def _match(
+        self, sheets: list[Sheet], names: list[str], allowed: Mask, final: bool = False
+    ) -> Outcomes:
+        who = [
+            sheet.text(self._id) if sheet.has(self._id) else ids_of(sheet, None).tolist()
+            for sheet in sheets
+        ]
+        for sheet, ids in zip(sheets, who, strict=True):
+            if self._fingerprints:
+                self._fingerprints.verify(sheet, self._id, ids)
+        rows = match(sheets, who, self._id, self._ids, names, allowed, self._repeat, final)
+        raise_faults(sheets)
+        return rows
 
 
-def _listed(names: Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+def _listed(names: Sequence[str | float] | float) -> list[str]:
+    return list(map(as_text, [names] if isinstance(names, str | int | float) else names))
 
 
 def _feature_columns(
     sheet: Sheet,
-    features: Sequence[str] | None,
+    features: list[str] | None,
     roles: list[str],
     ignore: list[str],
     categorical: list[str],
 ) -> list[str]:
-    for name in (*roles, *ignore, *categorical):
-        sheet.column(name)  # a misspelt name must not pass unnoticed
-    named = sheet.table.columns if features is None else _listed(features)
     taken = set(map(key, roles + ignore))
-    if features is not None and (both := [name for name in named if key(name) in taken]):
+    if features is None:
+        # In a finished trial these are the outcomes, which no newcomer will have.
+        taken.update(OUTCOME_COLUMNS)
+        features = [as_text(name) for name in sheet.table.columns if key(name) not in taken]
+    elif both := [name for name in features if key(name) in taken]:
         raise ValueError(f"features includes {both[0]!r}, which has another role or is ignored")
-    return list({key(name): as_text(name) for name in named if key(name) not in taken}.values())
+    sheet.require([*roles, *ignore, *categorical, *features])  # a misspelling must not pass
+    return list({key(name): name for name in features}.values())
 
 
 def _population_weights(sheet: Sheet, column: str | None) -> Floats:
     if column is None:
-        return np.ones(len(sheet.table))
+        return np.ones(len(sheet))
     weights = sheet.numbers(column)
-    if weights.min() < 0:
-        raise sheet.error(column, int(weights.argmin()), "a population weight cannot be negative")
+    gaps = [place for place, cell in enumerate(sheet.cells(column)) if sheet.is_gap(cell)]
+    sheet.fault(
+        column, gaps, "the weight is missing", "fill it in, with 0 if the row counts for nobody"
+    )
+    sheet.fault(column, np.flatnonzero(weights < 0), "a population weight cannot be negative")
+    sheet.warn_of_oddities(column, weights)
     return weights

@@ -1,4 +1,8 @@
-"""From columns to features: an intercept, standardised numbers and one indicator per level."""
+"""From columns to features: an intercept, standardised numbers and one indicator per level.
+
+An encoding has one entry for each column, in plain types, because a policy stores it as JSON.
+`docs/command-line.md` gives the fields.
+"""
 
 import warnings
 from collections import Counter
@@ -6,107 +10,254 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from sclb._checks import Floats
+from sclb._checks import Floats, Mask
 from sclb.study import _limits
-from sclb.tables import Sheet, key
+from sclb.tables import Sheet, as_date, key, listed, where
 
-# One entry per column, in plain types, because a policy stores it as JSON.
-Encoding = list[dict[str, Any]]
-_IF_CATEGORIES = "; if the column holds categories, name it in --categorical"
+Entry = dict[str, Any]
+Encoding = list[Entry]
 
 
 def learn(
-    sheet: Sheet, columns: Sequence[str], categorical: Sequence[str]
+    sheet: Sheet, columns: Sequence[str], categorical: Sequence[str], dates: str | None
 ) -> tuple[Encoding, Floats]:
     """The encoding of these columns, in order of name, and the features that it gives them."""
     encoding: Encoding = []
-    forced = set(map(key, categorical))
     values = []
+    forced = set(map(key, categorical))
+    left_out: dict[str, list[str]] = {}
     for column in sorted(columns, key=key):
-        if key(column) not in forced and sheet.holds_numbers(column):
-            values.append(sheet.numbers(column, hint=_IF_CATEGORIES))
-            # Sorted, so that the order of rows cannot change the rounding.
-            scaler = StandardScaler().fit(np.sort(values[-1])[:, None])
-            encoding.append(
-                {"column": column, "mean": float(scaler.mean_[0]), "scale": float(scaler.scale_[0])}
-            )
+        kind = "levels" if key(column) in forced else sheet.kind(column)
+        if kind == "levels":
+            cells: Any = sheet.levels(column)
+            entry = _learn_levels(sheet, column, cells)
         else:
-            cells = sheet.levels(column)
-            values.append(np.array(cells, dtype=object))
-            encoding.append({"column": column, "levels": _distinct(sheet, column, cells)})
-        if width(encoding) > _limits.COLUMNS:
-            raise ValueError(
-                f"{sheet.name}, column {column!r}: features pass the limit of {_limits.COLUMNS} "
-                "encoded columns; choose fewer with --features"
+            cells, order = (
+                sheet.dates(column, dates) if kind == "dates" else (sheet.numbers(column), None)
             )
+            entry = _learn_numbers(column, cells)
+        for place, fault in enumerate(sheet.faults):
+            if fault.column == column:
+                advice = f"{fault.advice or 'correct it'}; or leave the column out with --ignore"
+                sheet.faults[place] = fault._replace(advice=advice)
+        if isinstance(entry, str):
+            left_out.setdefault(entry, []).append(column)
+            continue
+        if kind == "dates":
+            entry["dates"] = order or "ymd"
+        _warn_of_oddities(sheet, entry, cells)
+        encoding.append(entry)
+        values.append(cells)
+    for reason, names in left_out.items():
+        shown = listed(map(repr, names), 12)
+        warnings.warn(f"{sheet.name}: left out as {reason}: {shown}", stacklevel=3)
+    if width(encoding) > _limits.COLUMNS:
+        widest = sorted(encoding, key=_width, reverse=True)
+        raise ValueError(
+            f"{sheet.name}: {width(encoding):,} encoded columns pass the limit of "
+            f"{_limits.COLUMNS}; choose fewer with --features, or --ignore the widest: "
+            + listed(f"{entry['column']} ({_width(entry)})" for entry in widest)
+        )
     require_size(sheet, width(encoding), n_actions=1)
-    return encoding, _features(encoding, values, len(sheet.table))
+    return encoding, _features(sheet, encoding, values)
 
 
 def encode(sheet: Sheet, encoding: Encoding) -> Floats:
-    """The features of new people, under an encoding learned earlier."""
+    """The features of new people. Those who cannot be encoded are left among the sheet's faults."""
     values: list[Any] = []
+    all_gaps = np.ones(len(sheet), dtype=bool)
     for entry in encoding:
         column = entry["column"]
-        if "levels" not in entry:
-            values.append(sheet.numbers(column))
-            continue
-        cells = sheet.levels(column)
-        known = set(entry["levels"])
-        if unseen := next((cell for cell in cells if cell not in known), None):
-            problem = f"level {unseen!r} was unseen at fitting, which had {entry['levels'][:12]}"
-            raise sheet.error(column, cells.index(unseen), problem)
-        values.append(np.array(cells, dtype=object))
-    return _features(encoding, values, len(sheet.table))
+        if "levels" in entry:
+            values.append(_known_levels(sheet, entry))
+        else:
+            order = entry.get("dates")
+            usual = None if order == "ymd" else order
+            values.append(sheet.dates(column, usual)[0] if order else sheet.numbers(column))
+            _warn_outside_range(sheet, entry, values[-1])
+        all_gaps &= _gaps(values[-1])
+    if encoding and not all(entry["gap_indicator"] for entry in encoding):
+        faulty = {position for fault in sheet.faults for position in fault.positions}
+        empty = sorted(set(np.flatnonzero(all_gaps).tolist()) - faulty)
+        sheet.fault(encoding[0]["column"], empty, "every feature is missing")
+    return _features(sheet, encoding, values)
 
 
 def width(encoding: Encoding) -> int:
-    return 1 + sum(len(entry["levels"]) if "levels" in entry else 1 for entry in encoding)
+    return 1 + sum(map(_width, encoding))
 
 
 def require_size(sheet: Sheet, columns: int, n_actions: int) -> None:
-    people = len(sheet.table)
-    if people * columns * max(n_actions, 2) > _limits.CELLS:
+    if len(sheet) * columns * max(n_actions, 2) > _limits.CELLS:
         raise ValueError(
-            f"{sheet.name}: {people:,} people times {columns} encoded columns times the actions is "
-            f"above the limit of {_limits.CELLS:,}; use fewer features or a sample of the people"
+            f"{sheet.name}: {len(sheet):,} people times {columns} encoded columns times the "
+            f"actions is above the limit of {_limits.CELLS:,}; use fewer features or fewer people"
         )
 
 
-def _distinct(sheet: Sheet, column: str, cells: list[str]) -> list[str]:
+def describe(entry: Entry) -> str:
+    """How a column was understood, with its range or levels and its gaps."""
+    if "levels" in entry:
+        text = f"{len(entry['levels'])} levels: {listed(entry['levels'], 8)}"
+        if entry["pooled"]:
+            text += f"; {len(entry['pooled']):,} rare ones pooled"
+    else:
+        text = f"{'dates' if 'dates' in entry else 'numbers'}, {_span(entry)}"
+    if entry["gaps"]:
+        text += f"; {entry['gaps']:,} missing, filled in{' and flagged' * entry['gap_indicator']}"
+    return text
+
+
+def _enough(n_people: int) -> int:
+    """The fewest people for whom an indicator is worth a coefficient."""
+    return min(5, max(n_people // 20, 1))
+
+
+def _learn_numbers(column: str, values: Floats) -> Entry | str:
+    """An entry, or the reason for leaving the column out."""
+    known = np.sort(values[~np.isnan(values)])  # so that row order cannot change the rounding
+    gaps = len(values) - len(known)
+    flagged = min(gaps, len(known)) >= max(_enough(len(values)), 2)
+    if not len(known):
+        return "empty"
+    if known[0] == known[-1] and not flagged:
+        return "constant"
+    size = np.abs(known).max() or 1.0  # or the variance of tiny numbers would underflow
+    return {
+        "column": column,
+        "mean": float(known.mean()),
+        "scale": float(size * np.std(known / size)) if known[0] < known[-1] else 1.0,
+        "range": [float(known[0]), float(known[-1])],
+        "gaps": gaps,
+        "gap_indicator": flagged,
+    }
+
+
+def _learn_levels(sheet: Sheet, column: str, cells: list[str]) -> Entry | str:
     counts = Counter(cells)
-    levels = list(counts)
-    most = min(_limits.LEVELS, max(len(cells) // 2, 9))
-    if len(levels) > most:
-        raise sheet.error(
-            column,
-            cells.index(levels[most]),
-            f"{len(levels):,} different values in {len(cells):,} rows, above the limit of {most}, "
-            "look like free text or ids; leave the column out with --ignore or --features",
-        )
-    if len(set(map(key, levels))) < len(levels):
-        # Genotypes such as Aa and AA really are different, so they are not merged.
-        warnings.warn(
-            f"{sheet.name}, column {column!r}: levels that differ only in case were kept apart",
-            stacklevel=4,
-        )
-    elif len(cells) >= 30 and (lone := [level for level in levels if counts[level] == 1]):
-        # A design seeks out rare levels, so a typo would be recruited.
-        warnings.warn(
-            str(sheet.error(column, cells.index(lone[0]), f"only this row has {lone[0]!r}")),
-            stacklevel=4,
-        )
-    return sorted(levels)
+    gaps = counts.pop("", 0)
+    enough = _enough(len(cells))
+    flagged = gaps >= max(enough, 2)
+    if all(map(sheet.is_gap, counts)) and len(counts) < 2:
+        return "empty"
+    by_size = sorted(counts, key=lambda level: (-counts[level], level))
+    levels = sorted(level for level in by_size[: _limits.LEVELS] if counts[level] >= enough)
+    pooled = sorted(counts.keys() - set(levels))
+    in_pool = sum(counts[level] for level in pooled)
+    if len(counts) > max(counts.total() // 2, 9) or 2 * in_pool > counts.total():
+        return "free text or ids"
+    if len(levels) + (in_pool >= enough) + flagged < 2:
+        return "constant" if len(counts) == 1 else "all but constant"
+    return {
+        "column": column,
+        "levels": levels,
+        "pooled": pooled,
+        "pool_indicator": in_pool >= enough,
+        "shares": [counts[level] / counts.total() for level in levels],
+        "gaps": gaps,
+        "gap_indicator": flagged,
+    }
 
 
-def _features(encoding: Encoding, values: list[Any], n_people: int) -> Floats:
-    parts = [np.ones((n_people, 1))]
+def _warn_of_oddities(sheet: Sheet, entry: Entry, values: Any) -> None:
+    column = entry["column"]
+    if "levels" in entry:
+        # A design seeks out rare levels, so a typo would otherwise be recruited.
+        text = f"too rare to estimate, and pooled: {listed(map(repr, entry['pooled']))}"
+        positions = where(values, set(entry["pooled"]))
+        if len(positions) == 1:
+            text = f"only this row has {entry['pooled'][0]!r}, which is too rare to estimate"
+        sheet.warn(column, positions, text)
+        if len(set(map(key, entry["levels"]))) < len(entry["levels"]):
+            # Genotypes such as Aa and AA really are different, so they are not merged.
+            text = "levels that differ only in case were kept apart"
+            warnings.warn(f"{sheet.name}, column {column!r}: {text}", stacklevel=4)
+    elif "dates" in entry:
+        sheet.warn_of_oddities(column, values, as_date)
+    else:
+        sheet.warn_of_oddities(column, values)
+
+
+def _known_levels(sheet: Sheet, entry: Entry) -> list[str]:
+    column = entry["column"]
+    cells = sheet.levels(column)
+    unseen = set(cells) - {"", *entry["levels"], *entry["pooled"]}
+    blanks = set(filter(sheet.is_gap, unseen))
+    cells = ["" if cell in blanks else cell for cell in cells]
+    unseen -= blanks
+    if entry["shares"] is None:  # a version 1 policy cannot fill these in
+        sheet.fault(column, where(cells, {""}), "the value is missing")
+    # A level that differs from a known one only in case is more likely that one than a rare one.
+    folded = set(map(key, entry["levels"]))
+    rare = {level for level in unseen if entry["pool_indicator"] and key(level) not in folded}
+    text = f"unseen at fitting, and pooled with the rare levels: {listed(map(repr, sorted(rare)))}"
+    sheet.warn(column, where(cells, rare), text)
+    for level in sorted(unseen - rare):
+        text = f"level {level!r} was unseen at fitting, which had {listed(entry['levels'])}"
+        sheet.fault(column, where(cells, {level}), text)
+    return cells
+
+
+def _warn_outside_range(sheet: Sheet, entry: Entry, values: Floats) -> None:
+    # A version 1 policy has no range. The margin spares the newcomer who is merely the tallest yet.
+    low, high = entry["range"] or entry["mean"] + entry["scale"] * np.array([-3, 3])
+    margin = (high - low) / 10
+    outside = (values < low - margin) | (values > high + margin)
+    shown = listed(_spelt(entry, value) for value in np.unique(values[outside]))
+    seen = f"the range {_span(entry)}" if entry["range"] else "the values"
+    text = f"{shown} is outside {seen} seen at fitting, so the prediction is a guess"
+    sheet.warn(entry["column"], np.flatnonzero(outside), text)
+
+
+def _spelt(entry: Entry, value: float) -> str:
+    return as_date(value) if "dates" in entry else f"{value:g}"
+
+
+def _span(entry: Entry) -> str:
+    return " to ".join(_spelt(entry, end) for end in entry["range"])
+
+
+def _width(entry: Entry) -> int:
+    own = len(entry["levels"]) + entry["pool_indicator"] if "levels" in entry else 1
+    return own + entry["gap_indicator"]
+
+
+def _gaps(values: Any) -> Mask:
+    return np.isnan(values) if isinstance(values, np.ndarray) else np.array(values, object) == ""
+
+
+def _features(sheet: Sheet, encoding: Encoding, values: list[Any]) -> Floats:
+    features = np.zeros((len(sheet), width(encoding)))
+    features[:, 0] = 1
+    first = 1
+    filled = []
     for entry, column in zip(encoding, values, strict=True):
+        part = features[:, first : first + _width(entry)]
+        first += _width(entry)
+        gaps = _gaps(column)
         if "levels" in entry:
-            encoder = OneHotEncoder(categories=[entry["levels"]], sparse_output=False)
-            parts.append(encoder.fit_transform(column[:, None]))
+            _set_indicators(part, entry, column, gaps)
         else:
-            parts.append((column[:, None] - entry["mean"]) / entry["scale"])
-    return np.hstack(parts)
+            part[~gaps, 0] = (column[~gaps] - entry["mean"]) / entry["scale"]
+        if entry["gap_indicator"]:
+            part[:, -1] = gaps
+        for fault in sheet.faults:
+            if fault.column == entry["column"]:
+                gaps[fault.positions] = False
+        if gaps.any():
+            filled.append(f"{gaps.sum():,} in {entry['column']!r}")
+    if filled:
+        message = f"{sheet.name}: missing values were filled in: {listed(filled, 12)}"
+        warnings.warn(message, stacklevel=4)
+    return features
+
+
+def _set_indicators(part: Floats, entry: Entry, cells: list[str], gaps: Mask) -> None:
+    """Someone with no indicator of their own gets the average of everyone's."""
+    count = len(entry["levels"])
+    place_of = {level: place for place, level in enumerate(entry["levels"])}
+    places = np.array([place_of.get(cell, count) for cell in cells])
+    own = (places < count) | (entry["pool_indicator"] & ~gaps)
+    part[own, places[own]] = 1
+    part[~own, :count] = entry["shares"] or 0

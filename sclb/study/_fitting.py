@@ -11,7 +11,7 @@ from sclb.study._actions import listed_actions
 from sclb.study._encoding import Encoding
 from sclb.study._outcomes import Outcomes
 from sclb.study._plan import LAM
-from sclb.tables import Sheet, key
+from sclb.tables import key
 
 
 def regress(problem: Problem, rows: Outcomes) -> tuple[Ridge, float, Ints]:
@@ -25,21 +25,29 @@ def regress(problem: Problem, rows: Outcomes) -> tuple[Ridge, float, Ints]:
     return fit, offset, np.bincount(rows.actions[known], minlength=problem.n_actions)
 
 
+def enough_rewards(features: Floats) -> int:
+    """How many each action needs: twice the number of coefficients that can be told apart."""
+    return max(2 * int(np.linalg.matrix_rank(features.T @ features)), 4)
+
+
 def concerns(
-    sheets: list[Sheet], rewards: dict[str, int], features: Floats, encoding: Encoding
+    rows: Outcomes, names: list[str], features: Floats, encoding: Encoding
 ) -> Iterator[str]:
-    """Warnings, given the number of rewards for each action."""
-    for sheet in sheets:
-        waiting = sheet.table.index[np.isnan(sheet.numbers("reward", optional=True))]
-        if len(waiting):
-            shown = ", ".join(map(str, waiting[:10])) + (", ..." if len(waiting) > 10 else "")
-            yield f"{sheet.name}: {len(waiting):,} row(s) without a reward were left out: {shown}"
-    enough = max(2 * int(np.linalg.matrix_rank(features.T @ features)), 4)
-    for name, count in rewards.items():
+    """What to warn of when a policy is fitted."""
+    known = ~np.isnan(rows.rewards)
+    if rows.dropped.any():
+        counts = np.bincount(rows.actions[rows.dropped], minlength=len(names))
+        shown = ", ".join(f"{name} {count:,}" for name, count in zip(names, counts, strict=True))
+        yield f"drop-outs were left out ({shown}); if their outcomes differ, the fit is biased"
+    if np.ptp(rows.rewards[known]) == 0:
+        yield f"every reward is {rows.rewards[known][0]:g}, so they carry no information at all"
+    enough = enough_rewards(features)
+    counts = np.bincount(rows.actions[known], minlength=len(names))
+    for name, count in zip(names, counts, strict=True):
         if count < enough:
             effect = "its predictions are unreliable" if count else "it is only a last resort"
             yield f"action {name!r} has too little data ({count} of {enough} rewards), so {effect}"
-    keys = [key(name) for name in rewards]
+    keys = [key(name) for name in names]
     for entry in encoding:
         lists = [listed_actions(level, keys) for level in entry.get("levels", [])]
         if any(len(part) > 1 for part in lists) and set().union(*lists) <= set(keys):

@@ -2,6 +2,7 @@
 
 PEOPLE = 1_000_000
 ACTIONS = 50
-LEVELS = 100  # of one categorical column
+LEVELS = 100  # of one categorical column; the rarest beyond this are pooled
 COLUMNS = 500  # after encoding
 CELLS = 250_000_000  # people x actions x encoded columns
+POLICY_BYTES = 400_000_000  # the largest that those limits allow is about 350 MB

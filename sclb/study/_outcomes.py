@@ -1,59 +1,131 @@
 """Plans, filled in or not, matched to the people of a cohort."""
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from sclb._checks import Floats, Ints
-from sclb.tables import Sheet, key
+from sclb._checks import Floats, Ints, Mask
+from sclb.tables import Sheet, key, listed, where
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
+
+_ANSWERS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
+_DROPPED = {
+    "dropped",
+    "dropped out",
+    "drop-out",
+    "dropout",
+    "withdrew",
+    "withdrawn",
+    "declined",
+    "lost",
+    "lost to follow-up",
+}
 
 
 class Outcomes(NamedTuple):
     people: Ints
     actions: Ints
-    rewards: Floats  # NaN while still awaited
+    rewards: Floats  # NaN while still awaited, and for a drop-out
+    dropped: Mask
+
+    def reporting(self) -> tuple[Ints, Ints]:
+        """The pairs that have a reward, or are expected to."""
+        return self.people[~self.dropped], self.actions[~self.dropped]
 
 
-def as_sheets(tables: Tables | None, role: str) -> list[Sheet]:
-    listed = [] if tables is None else tables if isinstance(tables, list | tuple) else [tables]
-    return [Sheet(table, role) for table in listed]
+def as_sheets(tables: Tables | None, role: str, id: str, missing: Sequence[str]) -> list[Sheet]:
+    given = [] if tables is None else tables if isinstance(tables, list | tuple) else [tables]
+    return [Sheet(table, role, id, missing) for table in given]
 
 
 def match(
-    sheets: list[Sheet], id: str, ids: pd.Index, actions: list[str], repeat: bool, rewards: bool
+    sheets: list[Sheet],
+    who: list[list[str]],
+    id: str,
+    ids: pd.Index,
+    actions: list[str],
+    allowed: Mask,
+    repeat: bool,
+    final: bool,
 ) -> Outcomes:
-    """The rows of all the plans. `rewards` says whether a reward column is required."""
-    places = {key(action): place for place, action in enumerate(actions)}
+    """The rows of all the plans, whose ids are `who`. They are valid if no sheet has a fault.
+
+    If these are the `final` outcomes, rows that still await a reward are warned of.
+    """
     seen: dict[object, str] = {}
-    parts = [(np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0))]
-    for sheet in sheets:
-        who = sheet.text(id)
-        what = sheet.text("action")
-        people = ids.get_indexer(pd.Index(who, dtype=object))
-        for position, (person, action) in enumerate(zip(who, what, strict=True)):
-            if people[position] < 0:
-                raise sheet.error(id, position, f"unknown id {person!r}{_near_miss(person, ids)}")
-            if key(action) not in places:
-                problem = f"unknown action {action!r}; the actions are {', '.join(actions)}"
-                raise sheet.error("action", position, problem)
-            entry = (person, key(action)) if repeat else person
-            if entry in seen:
-                hint = "" if repeat else "; if people may try several actions, use --repeat"
-                raise sheet.error(
-                    id, position, f"duplicate id {person!r}, first in {seen[entry]}{hint}"
-                )
-            seen[entry] = f"{sheet.name}, row {sheet.table.index[position]}"
-        observed = np.full(len(who), np.nan)
-        if rewards or sheet.has("reward"):
-            observed = sheet.numbers("reward", optional=True)
-        parts.append((people, np.array([places[key(action)] for action in what]), observed))
-    people, chosen, observed = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.lexsort((chosen, people))  # so that the order of rows changes nothing
-    return Outcomes(people[order], chosen[order], observed[order])
+    nobody = np.empty(0, dtype=np.intp)
+    parts = [Outcomes(nobody, nobody, np.empty(0), np.empty(0, dtype=bool))]
+    for sheet, named in zip(sheets, who, strict=True):
+        people = ids.get_indexer(pd.Index(named, dtype=object))
+        if unknown := [i for i in np.flatnonzero(people < 0).tolist() if named[i]]:
+            shown = listed(repr(named[position]) for position in unknown)
+            sheet.fault(id, unknown, f"unknown id {shown}", _near_miss(named[unknown[0]], ids))
+        chosen = _actions(sheet, actions)
+        _note_duplicates(sheet, id, named, chosen if repeat else None, seen)
+        barred = np.flatnonzero((people >= 0) & (chosen >= 0) & ~allowed[people, chosen])
+        shown = listed(f"{named[i]} had {actions[chosen[i]]}" for i in barred)
+        sheet.warn("action", barred, f"not eligible for that action ({shown}); used as recorded")
+        rewards, dropped = _rewards(sheet)
+        if final and (waiting := np.flatnonzero(np.isnan(rewards) & ~dropped)).size:
+            text = f"{len(waiting):,} row(s) without a reward were left out"
+            warnings.warn(f"{sheet.name}: {text}: {sheet.rows(waiting)}", stacklevel=4)
+        parts.append(Outcomes(people, chosen, rewards, dropped))
+    _warn_of_mixed_units(sheets, [part.rewards for part in parts[1:]])
+    rows = Outcomes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    order = np.lexsort((rows.actions, rows.people))  # so that the order of rows changes nothing
+    return Outcomes._make(column[order] for column in rows)
+
+
+def _actions(sheet: Sheet, actions: list[str]) -> Ints:
+    places = {key(action): place for place, action in enumerate(actions)}
+    cells = sheet.text("action")
+    unknown = {cell for cell in cells if cell and key(cell) not in places}
+    text = f"unknown action {listed(map(repr, sorted(unknown)))}"
+    sheet.fault("action", where(cells, unknown), text, f"the actions are {', '.join(actions)}")
+    return np.array([places.get(key(cell), -1) for cell in cells])
+
+
+def _note_duplicates(
+    sheet: Sheet, id: str, named: list[str], chosen: Ints | None, seen: dict[object, str]
+) -> None:
+    again = {}
+    for position, person in enumerate(named):
+        entry = person if chosen is None else (person, chosen[position])
+        if person and entry in seen:
+            again[position] = f"duplicate id {person!r}, first in {seen[entry]}"
+        seen.setdefault(entry, f"{sheet.name}, row {sheet.table.index[position]}")
+    advice = "if people may try several actions, use --repeat" if chosen is None else ""
+    sheet.fault(id, again, next(iter(again.values()), ""), advice)
+
+
+def _rewards(sheet: Sheet) -> tuple[Floats, Mask]:
+    """The rewards, and who dropped out. A code for "missing" says that none is coming."""
+    if not sheet.has("reward"):
+        return np.full(len(sheet), np.nan), np.zeros(len(sheet), dtype=bool)
+    rewards = sheet.numbers("reward", _ANSWERS | dict.fromkeys(_DROPPED, np.nan))
+    cells = list(map(key, sheet.cells("reward")))
+    dropped = np.array([cell in _DROPPED or sheet.is_code(cell) for cell in cells])
+    answers = where(cells, set(_ANSWERS))
+    if answers and np.isin(rewards[~np.isnan(rewards)], (0, 1)).all():
+        message = f"{sheet.name}, column 'reward': yes or true was read as 1, and no or false as 0"
+        warnings.warn(message, stacklevel=5)
+    else:
+        sheet.fault("reward", answers, "yes and no are mixed with numbers", "use one or the other")
+    sheet.warn_of_oddities("reward", rewards)
+    return rewards, dropped
+
+
+def _warn_of_mixed_units(sheets: list[Sheet], rewards: list[Floats]) -> None:
+    filled = [(s, r) for s, r in zip(sheets, rewards, strict=True) if not np.isnan(r).all()]
+    marked = [s for s, _ in filled if any(cell.endswith("%") for cell in s.cells("reward"))]
+    for sheet, values in filled:
+        if marked and sheet not in marked:
+            text = f"these have no %, but {marked[0].name} has, and there 80% is read as 0.8"
+            sheet.warn("reward", np.flatnonzero(np.abs(values) > 1), text)
 
 
 def _near_miss(person: str, ids: pd.Index) -> str:
@@ -61,4 +133,4 @@ def _near_miss(person: str, ids: pd.Index) -> str:
         return key(text).lstrip("0").removesuffix(".0")
 
     twin = next((known for known in ids if bare(known) == bare(person)), None)
-    return f"; the cohort has {twin!r}, which a spreadsheet may have altered" if twin else ""
+    return f"the cohort has {twin!r}, which a spreadsheet may have altered" if twin else ""

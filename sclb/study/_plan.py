@@ -29,11 +29,13 @@ class Plan:
     action, as a root mean square over the population, in units of the noise in one outcome.
 
     Attributes:
-        table: the id column, `action`, and `reward` to fill in.
+        table: the id column, `action`, and `reward` to fill in. If no id column was named, there is
+            also `row_check`, which must be kept.
         uncertainty: once these rows, and any earlier ones, have outcomes.
         random_uncertainty: the same for as many rows recruited at random.
         random_equivalent: about how many random rows match the plan; None if all are too few.
         aimed: whether the plan aims at decisions in doubt, and not at low uncertainty overall.
+        awaited: how many earlier rows have no reward yet, and are assumed to get one.
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -41,14 +43,24 @@ class Plan:
     random_uncertainty: float
     random_equivalent: int | None
     aimed: bool = False
+    awaited: int = 0
 
     def __str__(self) -> str:
         needs = f"would need about {self.random_equivalent or 0:,} to match it"
-        return (
+        lines = [
             f"Expected uncertainty with {len(self.table):,} planned: {self.uncertainty:.3f} "
-            f"(random recruitment: {self.random_uncertainty:.3f}).\nRandom recruitment "
-            f"{needs if self.random_equivalent else 'could not match it with this cohort'}."
-        ) + "\nThis batch aims at the decisions still in doubt, not at that figure." * self.aimed
+            f"(random recruitment: {self.random_uncertainty:.3f}).",
+            "Random recruitment "
+            f"{needs if self.random_equivalent else 'could not match it with this cohort'}.",
+        ]
+        if self.aimed:
+            lines.append("This batch aims at the decisions still in doubt, not at that figure.")
+        if self.awaited:
+            lines.append(
+                f"This assumes that {self.awaited:,} earlier rows with no reward will still "
+                "report. Write dropped for any that will not."
+            )
+        return "\n".join(lines)
 
 
 def assess(
@@ -61,7 +73,7 @@ def assess(
     rng: np.random.Generator,
 ) -> Plan:
     def start() -> Ridge:
-        return _observe(Ridge(problem, LAM), earlier.people, earlier.actions)
+        return _observe(Ridge(problem, LAM), *earlier.reporting())
 
     size = len(table)
     target = _observe(start(), *pairs).gamma()
@@ -83,7 +95,8 @@ def assess(
         growth = np.clip(curve[-1][1] / target, 1.1, 1.5)
         done = wanted
         wanted = min(math.ceil(wanted * growth), most)
-    return Plan(table, target**0.5, curve[0][1] ** 0.5, _crossing(curve, target))
+    awaited = int(np.sum(np.isnan(earlier.rewards) & ~earlier.dropped))
+    return Plan(table, target**0.5, curve[0][1] ** 0.5, _crossing(curve, target), awaited=awaited)
 
 
 def _crossing(curve: list[tuple[int, float]], target: float) -> int | None:

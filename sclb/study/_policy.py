@@ -2,23 +2,28 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sclb import _checks
 from sclb._checks import Floats
 from sclb._files import write_atomically
 from sclb.problem import Problem
+from sclb.study import _limits
 from sclb.study._actions import checked_actions, eligibility
 from sclb.study._encoding import Encoding, encode, require_size, width
-from sclb.tables import Sheet, as_text, decode
+from sclb.study._ids import ROW_NUMBER, ids_of, likely_id
+from sclb.study._saving import keep_rewards
+from sclb.tables import ORDERS, Sheet, as_text, decode, raise_faults, read_limited
 
 _FORMAT = "sclb-policy"
-_VERSION = 1
+_VERSION = 2
 ADDED_COLUMNS = ("action", "reward", "predicted_reward", "lead", "lead_se")
 
 
@@ -32,6 +37,8 @@ class Policy:
         actions: their names.
         outcomes: how many rewards each action was fitted on.
         noise: the residual standard deviation.
+        minimise: whether a smaller reward is better.
+        missing: the codes that stand for a missing value.
     """
 
     id: str
@@ -42,79 +49,143 @@ class Policy:
     _encoding: Encoding = field(repr=False)
     _coefficients: Floats = field(repr=False)
     _covariance_roots: Floats = field(repr=False)
+    minimise: bool = False
+    missing: list[str] = field(default_factory=list)
 
     def assign(
-        self, people: pd.DataFrame, *, id: str | None = None, eligible: str | None = None
+        self,
+        people: pd.DataFrame,
+        *,
+        id: str | None = None,
+        eligible: str | None = None,
+        missing: Sequence[str] = (),
     ) -> pd.DataFrame:
         """Each person's best eligible action, its predicted reward, and its lead.
 
         The lead, and its standard error `lead_se`, are over the next best eligible action, and
         blank if there is none. A tie goes to the action listed first. An action with no outcomes
         is given only as a last resort.
-        `id` and `eligible` name the columns, if they are not those used in fitting.
+        Someone whose row cannot be used gets blanks, and a last column, `reason`, says why.
+        `id` and `eligible` name the columns, if they are not those used in fitting, and `missing`
+        adds to the policy's codes.
         """
-        sheet = Sheet(people, "people")
-        id = id or self.id
+        sheet = Sheet(people, "people", id or self.id, [*self.missing, *missing])
+        eligible = eligible or self.eligible
+        features = [entry["column"] for entry in self._encoding]
+        sheet.require([name for name in (id, eligible, *features) if name])
         require_size(sheet, width(self._encoding), len(self.actions))
-        ids = sheet.ids(id)
-        allowed = eligibility(sheet, eligible or self.eligible, self.actions)
+        id = id or (self.id if sheet.has(self.id) else likely_id(sheet, features))
+        ids = ids_of(sheet, id)
+        allowed = eligibility(sheet, eligible, self.actions)
         problem = Problem.per_action(encode(sheet, self._encoding), len(self.actions))
-        predicted = problem.phi.predict(self._coefficients).T.copy()
+        reasons = _reasons(sheet)
+        allowed[reasons != ""] = False
+        sign = -1 if self.minimise else 1
+        predicted = sign * problem.phi.predict(self._coefficients).T
         predicted[~allowed | (np.array(self.outcomes) == 0)] = np.nan
         merit = np.where(allowed, np.nan_to_num(predicted, nan=-1e300), -np.inf)
         pair = np.argsort(-merit, axis=1, kind="stable")[:, :2]
         best, second = np.take_along_axis(predicted, pair, axis=1).T
         variances = problem.phi.squared_norms(self._covariance_roots)
         lead_se = self.noise * np.sqrt(np.take_along_axis(variances, pair, axis=1).sum(axis=1))
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
-                id: ids,
+                id or ROW_NUMBER: ids,
                 "action": np.where(allowed.any(axis=1), np.array(self.actions)[pair[:, 0]], ""),
-                "predicted_reward": best,
+                "predicted_reward": sign * best,
                 "lead": best - second,
                 "lead_se": np.where(np.isnan(best - second), np.nan, lead_se),
             }
         )
+        if reasons.any():
+            table.insert(len(table.columns), "reason", reasons, allow_duplicates=True)
+        return table
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write JSON. An existing file raises FileExistsError unless `force` is set."""
         stored = {item.name.lstrip("_"): getattr(self, item.name) for item in fields(self)}
         document = {"format": _FORMAT, "version": _VERSION, **stored}
         text = json.dumps(document, indent=1, default=np.ndarray.tolist, allow_nan=False)
+        if force:
+            keep_rewards(Path(path))
         write_atomically(Path(path), f"{text}\n".encode(), overwrite=force)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Policy":
         """Read a policy written by this or any earlier release."""
         try:
-            stored = json.loads(decode(Path(path).read_bytes(), str(path), None))
+            stored = json.loads(
+                decode(read_limited(Path(path), _limits.POLICY_BYTES), str(path), None)
+            )
         except (json.JSONDecodeError, RecursionError) as error:
             raise ValueError(f"{path}: not a policy, since it is not JSON: {error}") from None
         if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
             raise ValueError(f"{path}: not a policy written by `sclb fit`")
-        if stored.get("version") != _VERSION:
+        if stored.get("version") not in range(1, _VERSION + 1):
             raise ValueError(
-                f"{path}: policy version {stored.get('version')!r} is not the version {_VERSION} "
-                "that this release reads; upgrade sclb"
+                f"{path}: policy version {stored.get('version')!r} is not among those, up to "
+                f"{_VERSION}, that this release reads; upgrade sclb"
             )
         try:
-            return _from_version_1(stored)
-        except (KeyError, TypeError, ValueError) as error:
+            return _checked(_from_version_1(stored) if stored["version"] == 1 else stored)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
             raise ValueError(f"{path}: the policy is damaged: {cause}") from None
 
 
-def _from_version_1(stored: dict[str, Any]) -> Policy:
+def _reasons(sheet: Sheet) -> NDArray[np.object_]:
+    """Why each newcomer cannot be assigned, or "". A fault in every row is the file's own."""
+    reasons = np.full(len(sheet), "", dtype=object)
+    for column, positions, text, advice in sheet.faults:
+        reasons[positions] += f"{column}: {text}. "
+        sheet.warn(column, positions, f"{text}, so no action was given{advice and '; '}{advice}")
+    if reasons.all() and len(sheet) > 1:
+        raise_faults([sheet])
+    return np.array([reason.strip() for reason in reasons], dtype=object)
+
+
+def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 knew nothing of gaps, ranges, rare levels or the direction of the reward."""
+    no_gaps = {"gaps": 0, "gap_indicator": False}
+    levels = {"pooled": [], "pool_indicator": False, "shares": None}
+    encoding = [
+        entry | no_gaps | (levels if "levels" in entry else {"range": None})
+        for entry in stored["encoding"]
+    ]
+    return stored | {"encoding": encoding, "minimise": False, "missing": []}
+
+
+def _check_entry(entry: dict[str, Any]) -> None:
+    _checks.instance("gap_indicator", entry["gap_indicator"], bool)
+    for text in (entry["column"], *entry.get("levels", []), *entry.get("pooled", [])):
+        _checks.instance("each name", text, str)
+    if "levels" in entry:
+        entry["levels"] = list(map(as_text, entry["levels"]))
+        _checks.instance("pool_indicator", entry["pool_indicator"], bool)
+        _checks.instance("pooled", entry["pooled"], list)
+        name = "shares"
+        length = len(entry["levels"])
+    else:
+        entry["mean"] = _checks.finite_array("mean", entry["mean"]).item()
+        _checks.positive("scale", entry["scale"])
+        if entry.get("dates") not in (None, "ymd", *ORDERS):
+            raise ValueError(f"dates is {entry['dates']!r}")
+        name = "range"
+        length = 2
+    if entry[name] is not None:
+        values = _checks.finite_array(name, entry[name])
+        _checks.require_shape(name, values, (length,), "to match the column")
+        entry[name] = values.tolist()
+
+
+def _checked(stored: dict[str, Any]) -> Policy:
     actions = checked_actions(stored["actions"])
     encoding = stored["encoding"]
+    _checks.instance("minimise", stored["minimise"], bool)
+    for text in (stored["id"], stored["eligible"] or "", *stored["missing"]):
+        _checks.instance("each name", text, str)
     for entry in encoding:
-        for text in (stored["id"], entry["column"], *entry.get("levels", [])):
-            _checks.instance("each name", text, str)
-        if "levels" in entry:
-            entry["levels"] = list(map(as_text, entry["levels"]))
-        else:
-            entry["mean"] = _checks.finite_array("mean", entry["mean"]).item()
-            _checks.positive("scale", entry["scale"])
+        _check_entry(entry)
     arrays = []
     k = width(encoding)
     for name, shape in (("outcomes", ()), ("coefficients", (k,)), ("covariance_roots", (k, k))):
@@ -122,4 +193,15 @@ def _from_version_1(stored: dict[str, Any]) -> Policy:
         _checks.require_shape(name, arrays[-1], (len(actions), *shape), "to match the encoding")
     noise = _checks.non_negative("noise", stored["noise"])
     outcomes = arrays[0].astype(int).tolist()
-    return Policy(stored["id"], stored["eligible"], actions, outcomes, noise, encoding, *arrays[1:])
+    return Policy(
+        stored["id"],
+        stored["eligible"],
+        actions,
+        outcomes,
+        noise,
+        encoding,
+        arrays[1],
+        arrays[2],
+        stored["minimise"],
+        list(stored["missing"]),
+    )

@@ -1,9 +1,27 @@
 """People's tables, in and out of files. Nothing here knows of bandits or studies."""
 
 from sclb.tables._cells import as_text, key
+from sclb.tables._dates import ORDERS, as_date
 from sclb.tables._decode import decode
-from sclb.tables._read import read_table
-from sclb.tables._sheet import Sheet
+from sclb.tables._header import ROW_NAMES, MissingColumnError
+from sclb.tables._read import read_limited, read_table, sheet_titles
+from sclb.tables._sheet import Sheet, listed, raise_faults, where
 from sclb.tables._write import write_table
 
-__all__ = ["Sheet", "as_text", "decode", "key", "read_table", "write_table"]
+__all__ = [
+    "ORDERS",
+    "ROW_NAMES",
+    "MissingColumnError",
+    "Sheet",
+    "as_date",
+    "as_text",
+    "decode",
+    "key",
+    "listed",
+    "raise_faults",
+    "read_limited",
+    "read_table",
+    "sheet_titles",
+    "where",
+    "write_table",
+]

@@ -1,0 +1,52 @@
+"""Replacing a file without losing the rewards in it."""
+
+import os
+import warnings
+from itertools import count
+from pathlib import Path
+
+import pandas as pd
+
+from sclb import tables
+from sclb._files import write_atomically
+
+
+def write_table(table: pd.DataFrame, path: str | os.PathLike[str], *, force: bool = False) -> None:
+    """Write .xlsx, .tsv or otherwise CSV, whole or not at all.
+
+    An existing file raises FileExistsError unless `force` is set. If it holds rewards, a copy is
+    kept, and a warning says where. In CSV and TSV, text that a spreadsheet would take for a formula
+    gets a leading apostrophe, which reading removes.
+    """
+    if force:
+        keep_rewards(Path(path))
+    tables.write_table(table, path, force=force)
+
+
+def keep_rewards(path: Path) -> None:
+    """Copy a file that is about to be replaced, if it is or may be a filled-in plan."""
+    if not path.is_file() or not _may_hold_rewards(path):
+        return
+    content = path.read_bytes()
+    for number in count(1):
+        copy = path.with_name(f"{path.stem}.kept-{number}{path.suffix}")
+        if not copy.exists():
+            write_atomically(copy, content, overwrite=False)
+        if copy.is_file() and copy.read_bytes() == content:
+            warnings.warn(f"{path} held rewards, so a copy was kept as {copy}", stacklevel=3)
+            return
+
+
+def _may_hold_rewards(path: Path) -> bool:
+    with path.open("rb") as file:
+        if file.read(1) == b"{":  # a policy
+            return False
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            table = tables.read_table(path, id="reward")
+    except tables.MissingColumnError:
+        return False
+    except (ValueError, ModuleNotFoundError):
+        return True
+    rewards = table.loc[:, [tables.key(name) == "reward" for name in table.columns]]
+    return any(map(tables.as_text, rewards.to_numpy().ravel()))
