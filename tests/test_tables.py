@@ -167,6 +167,7 @@ def test_a_date_is_its_number_of_days(spelling):
             [["Response ID", "How old are you?", "Site"], ['{"ImportId":"_recordId"}', "{}", "{}"]],
         ),
         (0, [["", "years", ""]]),
+        (0, [["-", "", "-"]]),
         (0, [["code", "(years)", "name"]]),
         (9, [["id", "age", "site"]]),
         (9, [["Subtotal", "216", ""]]),
