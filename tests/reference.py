@@ -31,7 +31,9 @@ def value(problem, weights, ridge=0.0):
     return problem.p @ variances(problem, weights, ridge).max(axis=1)
 
 
-def optimum(problem, passive=False, ridge=0.0, floor=0.0, cap=1.0, worst=False, base=0.0):
+def optimum(
+    problem, passive=False, ridge=0.0, floor=0.0, cap=1.0, worst=False, base=0.0, linear=None
+):
     """The optimal value, from CVXPY's matrix_frac on the raw features."""
     phi, available = problem.features, problem.available
     w, t = cp.Variable(available.shape), cp.Variable(problem.n_contexts)
@@ -41,5 +43,8 @@ def optimum(problem, passive=False, ridge=0.0, floor=0.0, cap=1.0, worst=False, 
     limits = [w >= floor * available, w <= cap * available]
     limits += [cp.sum(w, axis=1) == problem.p if passive else cp.sum(w) == 1]
     limits += [cp.matrix_frac(phi[i], sigma) <= t[i[0]] for i in pairs]
+    if linear is not None:
+        totals = linear.A @ cp.vec(w, "C")
+        limits += [totals >= np.maximum(linear.lb, -1e3), totals <= np.minimum(linear.ub, 1e3)]
     goal = cp.max(t) if worst else problem.p @ t
     return cp.Problem(cp.Minimize(goal), limits).solve(solver="CLARABEL")

@@ -2,6 +2,7 @@
 
 from sclb.design._budgeted import CLOSENESS, BatchDesigner, Contrasts, budgeted_design, unused_pairs
 from sclb.design._design import Design
+from sclb.design._linear import InfeasibleError
 from sclb.design._optimal import (
     g_optimal_design,
     minimax_design,
@@ -18,6 +19,7 @@ __all__ = [
     "BatchDesigner",
     "Contrasts",
     "Design",
+    "InfeasibleError",
     "Stop",
     "budgeted_design",
     "g_optimal_design",

@@ -1,9 +1,12 @@
 """Designs for a study of a known size, in which a pair can be used only once."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint
 
 from sclb import _checks
 from sclb._checks import Floats, Ints, Mask
@@ -18,6 +21,7 @@ from sclb.design._criteria import (
     square_root,
 )
 from sclb.design._design import Design
+from sclb.design._linear import with_linear
 from sclb.design._solver import Stop, minimise
 from sclb.design._whitening import WhitenedFeatures, whiten
 from sclb.problem import Problem
@@ -108,8 +112,16 @@ class BatchDesigner:
         p = problem.p + 1e-9 / problem.n_contexts
         random = p * self._available / self._available.sum(axis=0)
         self._log_random = np.log(np.maximum(random, 1e-300))
+
+    @cached_property
+    def _features(self) -> WhitenedFeatures:
         even = self._available / self._available.sum()
-        self._features = whiten(problem.phi, even, self._available, self._lam / budget)
+        return whiten(self.problem.phi, even, self._available, self._lam / self._budget)
+
+    @property
+    def log_random(self) -> Floats:
+        """The logarithm of random recruitment's (contexts, actions) design."""
+        return self._log_random.T
 
     def solve(
         self,
@@ -118,16 +130,25 @@ class BatchDesigner:
         closeness: float,
         stop: Stop,
         contrasts: Contrasts | None = None,
+        limits: Sequence[LinearConstraint] = (),
     ) -> Design:
-        """The next `size` pairs' design, for the contrasts' variance or the paper's criterion."""
+        """The next `size` pairs' design, for the contrasts' variance or the paper's criterion.
+
+        `limits` are on the numbers of samples of the pairs.
+        """
         self.require_room(size, collected)
-        unused = np.ascontiguousarray(self._unused(collected).T)
+        if contrasts is None and self._interchangeable(collected, limits):
+            return self._solve_merged(size, collected, closeness, stop, limits)
+        unused = np.ascontiguousarray(self.unused(collected).T)
         kind = OncePerContext if self.once_per_context else OncePerPair
-        constraints = kind(unused, 1 if self._repeats else size)
+        shares = [LinearConstraint(each.A, each.lb / size, each.ub / size) for each in limits]
+        constraints = with_linear(kind(unused, 1 if self._repeats else size), shares)
         counts = np.ascontiguousarray(collected.T)
         features = self._features_after(counts, size, constraints.floor + constraints.start)
         criterion: Criterion
-        if contrasts is None:
+        if contrasts is None and self.problem.n_actions == 1:
+            criterion = AverageVariance(features.moment_factor(self.problem.p))
+        elif contrasts is None:
             criterion = WorstVariance(features, self.problem.p, self._available)
         else:
             phi, weights = self.problem.phi.contrasts(*contrasts)
@@ -142,16 +163,39 @@ class BatchDesigner:
 
     def require_room(self, size: int, collected: Floats) -> None:
         """Refuse `size` more pairs, if too few are still on offer."""
-        unused = self._unused(collected)
+        unused = self.unused(collected)
         left = (unused.any(axis=1) if self.once_per_context else unused).sum()
         if size > left and not self._repeats:
             unit = "contexts" if self.once_per_context else "pairs"
             raise ValueError(f"budget {size:,} is more than the {left:,} {unit} that are unused")
 
-    def _unused(self, collected: Floats) -> Mask:
+    def unused(self, collected: Floats) -> Mask:
         if self._repeats:
             return self._offered
         return unused_pairs(self._offered, collected, self.once_per_context)
+
+    def _interchangeable(self, collected: Floats, limits: Sequence[LinearConstraint]) -> bool:
+        """Whether nothing tells the actions apart, so that an optimum treats them alike."""
+        shape = (-1, *collected.shape)
+        tables = [self._offered[None], *(np.reshape(each.A, shape) for each in limits)]
+        alike = all((table == table[..., :1]).all() for table in tables)
+        blocks = self.problem.phi.n_blocks > 1 and self._available.all()
+        return bool(self.once_per_context and blocks and alike and not collected.any())
+
+    def _solve_merged(
+        self,
+        size: int,
+        collected: Floats,
+        closeness: float,
+        stop: Stop,
+        limits: Sequence[LinearConstraint],
+    ) -> Design:
+        """Solve for each context's total, on one block, and share it among the actions."""
+        copies = self.problem.n_actions
+        one = Problem(self.problem.phi.one_block(), self.problem.p)
+        designer = BatchDesigner(one, size, self._lam * copies, True, offered=self._offered[:, :1])
+        totals = [LinearConstraint(each.A[:, ::copies], each.lb, each.ub) for each in limits]
+        return designer.solve(size, collected[:, :1], closeness, stop, limits=totals).shared(copies)
 
     def _features_after(self, counts: Floats, size: int, start: Floats) -> WhitenedFeatures:
         """The features of a batch, with the samples already taken in their prior."""

@@ -2,8 +2,7 @@
 
 The solver asks two things of a set of constraints: the allowed design nearest to some positive
 weights (`project`), and the largest value of a linear function (`maximum`), which gives its proof.
-A new kind, such as general linear constraints, is a subclass with those two, and with
-`in_cvxpy` if the SDP is to accept it.
+A new kind is a subclass with those two. `_linear` adds general linear constraints to any of them.
 
 Inside `sclb.design`, tables over pairs have shape (actions, contexts): sums and maxima over
 the few actions then run along memory.
@@ -42,7 +41,12 @@ class Constraints(ABC):
         """The free weights nearest in relative entropy to positive `shape`; it is overwritten."""
 
     @abstractmethod
-    def _free_maximum(self, gradient: Floats) -> float: ...
+    def free_maximum(self, gradient: Floats) -> float:
+        """`maximum` without the floor, for a gradient that is zero on closed pairs."""
+
+    @abstractmethod
+    def sensitivity(self, free: Floats, table: Floats) -> Floats:
+        """How projected weights move, to first order, when `table` is added to their logarithms."""
 
     @cached_property
     def start(self) -> Floats:
@@ -60,10 +64,21 @@ class Constraints(ABC):
         np.maximum(logs, -300, out=logs)
         return self.project(np.exp(logs, out=logs))
 
+    def tilt(self, logs: Floats) -> tuple[Floats, float]:
+        """`project_logs`, and a correction to its relative entropy that makes up for any error."""
+        return self.project_logs(logs), 0.0
+
+    def ascend(self, logs: Floats, gradient: Floats, step: float) -> Floats:
+        """The free weights after a step up the gradient, from those with these logarithms."""
+        moved = np.log(np.maximum(gradient, 1e-300))
+        moved *= step
+        moved += logs
+        return self.project_logs(moved)
+
     def maximum(self, gradient: Floats) -> float:
         """The largest <design, gradient> over the allowed designs, for a non-negative gradient."""
         fixed = float(np.vdot(self.floor, gradient)) if self._has_floor else 0.0
-        return fixed + self._free_maximum(gradient if self._all_open else gradient * self.open)
+        return fixed + self.free_maximum(gradient if self._all_open else gradient * self.open)
 
     def simplices(self) -> "Simplices | None":
         """These constraints, if they are plain enough for a working set and Newton's method."""
@@ -99,13 +114,16 @@ class Box(Constraints):
                 return np.minimum(scale * shape, self.room)
             scale = np.maximum(scale, wanted)
 
-    def _free_maximum(self, gradient: Floats) -> float:
+    def free_maximum(self, gradient: Floats) -> float:
         """A fractional knapsack: spend each mass on the largest gradients first."""
         gradient = gradient.reshape(-1, self.mass.size)
         order = np.argsort(-gradient, axis=0)
         room = np.take_along_axis(self.room.reshape(gradient.shape), order, axis=0)
         taken = np.clip(self.mass - room.cumsum(axis=0) + room, 0, room)
         return float(np.vdot(taken, np.take_along_axis(gradient, order, axis=0)))
+
+    def sensitivity(self, free: Floats, table: Floats) -> Floats:
+        return _centred(free * (free < self.room), table, self.axis)
 
     def merged_actions(self) -> Constraints | None:
         if (self.floor != self.floor[0]).any() or (self.room != self.room[0]).any():
@@ -122,7 +140,7 @@ class Simplices(Box):
         shape *= self.mass / (shape.sum(axis=self.axis, keepdims=True) + 1e-300)
         return shape
 
-    def _free_maximum(self, gradient: Floats) -> float:
+    def free_maximum(self, gradient: Floats) -> float:
         return float(np.vdot(self.mass, gradient.max(axis=self.axis)))
 
     def simplices(self) -> "Simplices":
@@ -136,16 +154,16 @@ class OncePerPair(Box):
         super().__init__(np.zeros(unused.shape), unused / size, np.ones((1, 1)))
         self.size = size
 
-    def tilt(self, logs: Floats) -> Floats:
-        """`project_logs`, exact even where the logs span thousands."""
+    def tilt(self, logs: Floats) -> tuple[Floats, float]:
+        """Exact even where the logs span thousands."""
         logs = np.where(self.open, logs, -1e300)
         peaks = self._best_in_each_slot(logs)
         # Far above the last place's level a weight is at its cap, and far below it is nothing.
         level = np.partition(peaks, -self.size, axis=None)[-self.size]
         logs = logs - np.maximum(level, peaks - 200)
-        return self.project(np.exp(np.maximum(logs, -200)))
+        return self.project(np.exp(np.maximum(logs, -200))), 0.0
 
-    def _free_maximum(self, gradient: Floats) -> float:
+    def free_maximum(self, gradient: Floats) -> float:
         peaks = self._best_in_each_slot(gradient)
         return float(np.partition(peaks, -self.size, axis=None)[-self.size :].mean())
 
@@ -164,6 +182,11 @@ class OncePerContext(OncePerPair):
         shape *= self.open
         totals = shape.sum(axis=0, keepdims=True) + 1e-300
         return shape / totals * self._totals.project(totals.copy())
+
+    def sensitivity(self, free: Floats, table: Floats) -> Floats:
+        # A full context can only move weight among its own actions.
+        full = free.sum(axis=0) >= (1 - 1e-12) / self.size
+        return _centred(free * full, table, axis=0) + _centred(free * ~full, table, axis=None)
 
     def _best_in_each_slot(self, table: Floats) -> Floats:
         return table.max(axis=0, keepdims=True)
@@ -224,6 +247,11 @@ def _limit(name: str, value: ArrayLike, problem: Problem) -> Floats:
 def _compact(table: Floats) -> Floats:
     """A table that broadcasts to this one. At a million pairs every table counts."""
     return table[:1, :1].copy() if table.min() == table.max() else table
+
+
+def _centred(weights: Floats, table: Floats, axis: int | None) -> Floats:
+    total = weights.sum(axis=axis, keepdims=True)
+    return weights * (table - _ratio((weights * table).sum(axis=axis, keepdims=True), total))
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sclb._checks import Floats, Mask
-from sclb.design._constraints import Constraints, OncePerPair
+from sclb.design._constraints import Constraints
 from sclb.design._whitening import WhitenedFeatures
 
 
@@ -198,13 +198,13 @@ class KLPenalty(Criterion):
     """A criterion times exp(closeness * KL(weights, reference))."""
 
     def __init__(
-        self, inner: Criterion, constraints: OncePerPair, log_reference: Floats, closeness: float
+        self, inner: Criterion, constraints: Constraints, log_reference: Floats, closeness: float
     ) -> None:
         self._inner = inner
         self._constraints = constraints
         self._log_reference = log_reference
         self._closeness = closeness
-        nearest = constraints.tilt(log_reference)
+        nearest = constraints.tilt(log_reference)[0]
         if np.isinf(_exp(np.vdot(nearest, self._cost(nearest)))):
             raise ValueError(
                 f"closeness={closeness:g} is too large: the budget forces the design so far from "
@@ -219,8 +219,9 @@ class KLPenalty(Criterion):
         inner = self._inner.evaluate(candidates)
         slope = inner.gradient / inner.smoothed
         # log f lies above its tangent, and the tangent plus KL has a closed-form minimum.
-        rival = self._constraints.tilt(self._log_reference + slope / self._closeness)
+        rival, correction = self._constraints.tilt(self._log_reference + slope / self._closeness)
         drop = np.vdot(self._weights - rival, slope) + np.vdot(rival, self._cost(rival))
+        drop += self._closeness * correction
         cost = self._cost(self._weights)
         value = inner.value * _exp(np.vdot(self._weights, cost))
         # A constant added to the gradient changes no optimum, and keeps it positive.

@@ -1,6 +1,8 @@
 """A design together with the proof of its quality."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from sclb._checks import Floats
 
@@ -28,3 +30,15 @@ class Design:
     def gap(self) -> float:
         """value / lower_bound - 1."""
         return self.value / self.lower_bound - 1 if self.lower_bound > 0 else float("inf")
+
+    def shared(self, copies: int) -> "Design":
+        """This design of one block, shared equally among that many interchangeable ones."""
+        if copies == 1:
+            return self
+        return replace(
+            self,
+            weights=np.repeat(self.weights / copies, copies, axis=1),
+            value=self.value * copies,
+            lower_bound=self.lower_bound * copies,
+            gradient=np.broadcast_to(self.gradient, (len(self.weights), copies)),
+        )

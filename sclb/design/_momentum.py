@@ -32,15 +32,12 @@ class Momentum:
     def look_ahead(self) -> Floats:
         logs = self.velocity * (1 - self.damping)
         logs += self.position
-        self.free = self._project(logs)
+        self.free = self._with_reserve(self.constraints.project_logs(logs))
         return self.free
 
     def advance(self, gradient: Floats) -> None:
         here = _log(self.free)
-        logs = _log(gradient)
-        logs *= self.step
-        logs += here
-        logs = self._project(logs)
+        logs = self._with_reserve(self.constraints.ascend(here, gradient, self.step))
         arrived = _log(logs)
         slope = np.subtract(arrived, here, out=logs)
         slope /= self.step
@@ -77,8 +74,7 @@ class Momentum:
             self.step = min(max(ideal, self.step / 2, 1e-4), 1.2 * self.step, 1e6)
         self.last = here, slope
 
-    def _project(self, logs: Floats) -> Floats:
-        free = self.constraints.project_logs(logs)
+    def _with_reserve(self, free: Floats) -> Floats:
         free *= 1 - RESERVE
         free += self.reserve
         return free

@@ -1,10 +1,11 @@
 """From a problem and its limits to a design."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint
 
 from sclb import _checks
 from sclb._checks import Floats, Mask
@@ -18,6 +19,7 @@ from sclb.design._criteria import (
     WorstVariance,
 )
 from sclb.design._design import Design
+from sclb.design._linear import with_linear
 from sclb.design._sdp import MEMORY_LIMIT, mosek_is_licensed, solve_sdp
 from sclb.design._solver import Stop, minimise
 from sclb.design._whitening import WhitenedFeatures, whiten
@@ -31,6 +33,7 @@ def optimal_design(
     ridge: float = 0.0,
     floor: ArrayLike | None = None,
     cap: ArrayLike | None = None,
+    constraints: LinearConstraint | Sequence[LinearConstraint] = (),
     tol: float = 1e-3,
     solver: str = "native",
     max_iter: int = 100_000,
@@ -48,6 +51,7 @@ def optimal_design(
         floor: the least weight of each available pair (the paper's h); a number or a
             (contexts, actions) array.
         cap: the greatest weight of each pair, in the same forms.
+        constraints: any linear constraints on `weights.ravel()`, as SciPy's `LinearConstraint`.
         tol: the proven relative gap at which to stop.
         solver: "native", or "clarabel", "scs" or "mosek" for the paper's SDP in CVXPY.
         max_iter: stop after this many iterations, with a warning.
@@ -71,13 +75,13 @@ def optimal_design(
             "solver='mosek' needs the mosek package and a licence, and found none; use "
             "solver='native', or 'clarabel' or 'scs' for the same SDP with no licence"
         )
-    constraints = constraints_for(problem, passive, floor, cap)
+    allowed = with_linear(constraints_for(problem, passive, floor, cap), constraints)
     if solver == "native":
-        design = _expected_worst_design(problem, constraints, ridge, stop)
+        design = _expected_worst_design(problem, allowed, ridge, stop)
     else:
         counted = problem.available.T & (problem.p > 0)
-        features = whiten(problem.phi, constraints.floor + constraints.start, counted, ridge)
-        design = solve_sdp(Candidates(features, constraints), problem.p, counted, solver, stop)
+        features = whiten(problem.phi, allowed.floor + allowed.start, counted, ridge)
+        design = solve_sdp(Candidates(features, allowed), problem.p, counted, solver, stop)
     stop.warn_if_missed(design)
     return design
 
@@ -208,10 +212,4 @@ def _solve(
         features = whiten(phi, start, counted & scored, ridge * copies)
         del start  # at a million pairs every table counts
         design = minimise(criterion(features, counted), Candidates(features, constraints), stop)
-    return replace(
-        design,
-        weights=np.repeat(design.weights / copies, copies, axis=1),
-        value=design.value * copies,
-        lower_bound=design.lower_bound * copies,
-        gradient=np.broadcast_to(design.gradient, problem.available.shape),
-    )
+    return design.shared(copies)

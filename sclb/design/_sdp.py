@@ -52,6 +52,9 @@ def solve_sdp(candidates: Candidates, p: Floats, counted: Mask, solver: str, sto
     value = float(p @ (features.squared_norms(root) * counted).max(axis=0))
     average = AverageVariance(features.moment_factor(shares))
     average.move(weights, root)
+    # A step from the solver's weights is how linear constraints learn their multipliers.
+    logs = np.log(np.maximum(weights - constraints.floor, 1e-300))
+    constraints.ascend(logs, average.evaluate(candidates).gradient, step=100.0)
     evaluation = average.evaluate(candidates)
     lower_bound = min(evaluation.lower_bound, value)
     gap = value / lower_bound - 1

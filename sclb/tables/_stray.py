@@ -55,7 +55,9 @@ def stray_rows(table: pd.DataFrame, id: str | None, missing: set[str]) -> dict[i
         wordy = len(set(words)) > 1 or (words and (nameless or _UNIT.fullmatch(words[0])))
         questions = sum(cell.endswith("?") and " " in cell for cell in row) > len(row) / 3
         ruled = not _letters("".join(row))
-        if not (exported or ruled or (no_numbers and (wordy or questions or renamed > len(row) / 3))):
+        if not (
+            exported or ruled or (no_numbers and (wordy or questions or renamed > len(row) / 3))
+        ):
             break
         found.setdefault(position, "labels or units")
     for position in range(len(table) - 1, max(len(table) - 2 * _EDGE, 0), -1):
