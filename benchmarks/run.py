@@ -152,7 +152,7 @@ def parts() -> None:
     cases = [
         (sclb.optimal_design, sclb.datasets.warfarin().problem, 1e-4),
         (sclb.optimal_design, problem("gaussian", 600, 5, 20), 1e-6),
-        (sclb.g_optimal_design, problem("gaussian", 50_000, 1, 20), 1e-4),
+        (sclb.optimal_design, problem("gaussian", 2000, 5, 30), 1e-4),
     ]
     whole = [seconds(solve, instance, tol=tol) for solve, instance, tol in cases]
     for name, switch in switches.items():
