@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dtrtri
 
 from sclb import _checks
 from sclb._checks import Floats, Ints
@@ -49,7 +50,7 @@ class Ridge:
     @property
     def theta(self) -> Floats:
         """The estimate, of length d."""
-        balanced, scale = self._balanced()
+        balanced, scale = _balanced(self._gram)
         return (np.linalg.solve(balanced, self._moment / scale) / scale).ravel()
 
     def policy(self) -> Floats:
@@ -80,15 +81,21 @@ class Ridge:
 
     def inverse_root(self) -> Floats:
         """R with R'R equal to Sigma_S^-1, block by block."""
-        balanced, scale = self._balanced()
-        return np.linalg.inv(np.linalg.cholesky(balanced)) / scale.transpose(0, 2, 1)
+        return np.array([inverse_root(block) for block in self._gram])
 
-    def _balanced(self) -> tuple[Floats, Floats]:
-        """The Gram matrix scaled to a unit diagonal, and the scale."""
-        scale = np.sqrt(np.einsum("bii->bi", self._gram))[:, :, None]
-        balanced = self._gram / scale / scale.transpose(0, 2, 1)
-        # Beside large collinear columns lam is lost to rounding; this keeps the matrix definite.
-        return balanced + 1e-14 * np.eye(scale.shape[1]), scale
+
+def inverse_root(gram: Floats) -> Floats:
+    """R with R'R equal to the inverse of a Gram matrix, however its columns are scaled."""
+    balanced, scale = _balanced(gram)
+    return dtrtri(np.linalg.cholesky(balanced), lower=True)[0] / scale.T
+
+
+def _balanced(gram: Floats) -> tuple[Floats, Floats]:
+    """Gram matrices scaled to a unit diagonal, and the scales as columns."""
+    scale = np.sqrt(np.einsum("...ii->...i", gram))[..., None]
+    balanced = gram / scale / scale.swapaxes(-1, -2)
+    # Beside large collinear columns lam is lost to rounding; this keeps the matrix definite.
+    return balanced + 1e-14 * np.eye(gram.shape[-1]), scale
 
 
 def greedy_policy(problem: Problem, theta: ArrayLike) -> Floats:

@@ -5,8 +5,7 @@ from scipy.stats import norm
 
 import sclb
 from sclb.design import BatchDesigner, Contrasts, Stop, budgeted_design
-from sclb.methods import METHODS
-from sclb.methods._batches import doubt
+from sclb.methods import METHODS, doubt
 from sclb.ridge import Ridge
 from sclb.sampling import draw, round_design
 from tests.reference import optimum, random_problem, value, variances

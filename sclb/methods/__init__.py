@@ -1,9 +1,9 @@
 """Exploration methods: ways to choose the pairs whose rewards are observed."""
 
 from sclb.methods import _baselines, _batches, _designed
-from sclb.methods._batches import Recruiter
 from sclb.methods._designed import from_weights
 from sclb.methods._protocol import Explore, Method, Setup, Trial
+from sclb.methods._recruiter import Recruiter, Relaxation, doubt
 
 METHODS = {
     "active": Method(_designed.active),
@@ -16,4 +16,14 @@ METHODS = {
     "active-batched": Method(_batches.active_batched, nested=False),
 }
 
-__all__ = ["METHODS", "Explore", "Method", "Recruiter", "Setup", "Trial", "from_weights"]
+__all__ = [
+    "METHODS",
+    "Explore",
+    "Method",
+    "Recruiter",
+    "Relaxation",
+    "Setup",
+    "Trial",
+    "doubt",
+    "from_weights",
+]

@@ -1,0 +1,227 @@
+"""The one batch planner, behind our own methods and the plans that users make.
+
+None of this is in the paper, and none of its theorems covers it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sclb._checks import Floats, Ints, Mask
+from sclb._runtime import progress_bar
+from sclb.design import CLOSENESS, BatchDesigner, Contrasts, Design, InfeasibleError, Stop
+from sclb.problem import Problem
+from sclb.ridge import Ridge, greedy_policy
+from sclb.sampling import (
+    Exchange,
+    Limit,
+    Objective,
+    Rounder,
+    Rules,
+    gram,
+    in_conflict,
+    repaired,
+    uncertainty,
+)
+
+
+class Batch(NamedTuple):
+    contexts: Ints
+    actions: Ints
+    aimed: bool  # at the decisions in doubt, and not at overall precision
+    efficiency: float | None  # the share of the design's precision that a searched list keeps
+
+
+class Relaxation(NamedTuple):
+    """A batch's continuous design, with the terms on which it was solved."""
+
+    design: Design
+    size: int
+    counts: Floats
+    contrasts: Contrasts | None
+    limits: Sequence[Limit]
+
+
+class Recruiter:
+    """Chooses the batches of a study. Its first arguments are those of `BatchDesigner`.
+
+    A batch is a continuous design, rounded, repaired to meet any limits, and then improved by
+    exchanges.
+
+    Args:
+        closeness: the price of straying from random recruitment, in a batch for overall precision.
+        aimed_closeness: the same in a batch that is aimed at the decisions in doubt.
+        exchanges: whether to search. Thousands of simulated batches are too many for it.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: int,
+        lam: float,
+        once_per_context: bool,
+        *,
+        repeats: bool = False,
+        offered: Mask | None = None,
+        closeness: float = CLOSENESS,
+        aimed_closeness: float = 0.0,
+        exchanges: bool = True,
+        progress: bool = False,
+    ) -> None:
+        self._problem = problem
+        self._lam = lam
+        self._once_per_context = once_per_context
+        self._repeats = repeats and not once_per_context
+        self._designer = BatchDesigner(problem, budget, lam, once_per_context, repeats, offered)
+        self._rounder = Rounder(problem, once_per_context)
+        self._closeness = closeness
+        self._aimed_closeness = aimed_closeness
+        self._exchanges = exchanges
+        self._progress = progress
+        self._openings: dict[int, Relaxation] = {}
+        self._nothing = np.zeros(problem.available.shape)
+        self._designer.require_room(budget, self._nothing)
+
+    def prepare(self, size: int) -> None:
+        """Solve now for an opening batch of this size, whose design every trial shares."""
+        self._openings[size] = self.relax(size, self._nothing)
+
+    def next_batch(
+        self,
+        size: int,
+        rng: np.random.Generator,
+        collected: Floats | None = None,
+        fit: Ridge | None = None,
+    ) -> Batch:
+        """`size` more pairs, after the (contexts, actions) counts already `collected`.
+
+        Given a `fit`, the batch is aimed at the decisions that it leaves in doubt.
+        """
+        counts = self._nothing if collected is None else collected
+        contrasts = None if fit is None else doubt(self._problem, fit, rng)
+        if contrasts is None and size in self._openings and not counts.any():
+            return self.realise(self._openings[size], rng)
+        return self.realise(self.relax(size, counts, contrasts), rng)
+
+    def relax(
+        self,
+        size: int,
+        counts: Floats,
+        contrasts: Contrasts | None = None,
+        limits: Sequence[Limit] = (),
+    ) -> Relaxation:
+        """The first half of `next_batch`, which has no randomness."""
+        closeness = self._closeness_of(contrasts)
+        stop = Stop(1e-2 if closeness else 3e-3, progress=self._progress)
+        if contrasts is not None:  # the doubt is itself a noisy estimate, so a loose solve will do
+            stop = Stop(0.05, max_iter=200, progress=self._progress)
+        linear = [limit.constraint() for limit in limits]
+        try:
+            design = self._designer.solve(size, counts, closeness, stop, contrasts, linear)
+        except InfeasibleError:
+            raise self.conflict(size, counts, limits) from None
+        if contrasts is None:
+            stop.warn_if_missed(design)
+        return Relaxation(design, size, counts, contrasts, limits)
+
+    def promised(self, relaxation: Relaxation) -> float:
+        """The uncertainty that a design's samples would leave, if they could be fractions."""
+        design, size, counts, contrasts, _ = relaxation
+        covariance = self._covariance(counts + size * design.weights)
+        return uncertainty(self._objective(contrasts), covariance)
+
+    def realise(self, relaxation: Relaxation, rng: np.random.Generator) -> Batch:
+        """The second half of `next_batch`: from a design to a list."""
+        design, size, counts, contrasts, limits = relaxation
+        closeness = self._closeness_of(contrasts)
+        offered = self._designer.unused(counts)
+        contexts, actions = self._rounder.round(design.weights, size, rng)
+        if not self._exchanges and not limits:
+            return Batch(contexts, actions, contrasts is not None, None)
+        rounded = contexts * self._problem.n_actions + actions
+        pairs = self.mended(rounded, design.weights, counts, limits, rng)
+        # The penalty's gradient, so that the search has no more reason to stray than the design.
+        straying = np.log(design.weights + 1e-300) - self._designer.log_random
+        prices = closeness * np.maximum(straying, -2) / size
+        rules = Rules(offered, self._once_per_context, self._repeats, limits, prices)
+        objective = self._objective(contrasts)
+        search = Exchange(self._problem.phi, self._covariance(counts), objective, rules, pairs, rng)
+        exact = not closeness and contrasts is None
+        # With no penalty in it, the design's bound is one that no list can beat.
+        promised = design.lower_bound / size if exact else self.promised(relaxation)
+        good_enough = promised / 0.99
+        with progress_bar(self._progress, desc="exchanges", unit=" rounds") as bar:
+            pairs = search.improve(design.weights, good_enough, exact, bar)
+        contexts, actions = np.divmod(pairs, self._problem.n_actions)
+        if contrasts is None:
+            actions = self._relabelling(counts, offered, limits, rng)[actions]
+        return Batch(contexts, actions, contrasts is not None, promised / search.uncertainty)
+
+    def mended(
+        self,
+        pairs: Ints,
+        weights: Floats,
+        counts: Floats,
+        limits: Sequence[Limit],
+        rng: np.random.Generator,
+    ) -> Ints:
+        """A list of flat indices, changed as little as it takes to meet the limits exactly."""
+        offered = self._designer.unused(counts)
+        mended = repaired(pairs, weights, offered, limits, self._once_per_context, rng)
+        if mended is None:
+            raise self.conflict(len(pairs), counts, limits)
+        return mended
+
+    def conflict(self, size: int | None, counts: Floats, limits: Sequence[Limit]) -> ValueError:
+        offered = self._designer.unused(counts)
+        culprits = in_conflict(size, offered, limits, self._once_per_context) or limits
+        names = " and ".join(limit.name for limit in culprits)
+        rows = "any number of" if size is None else f"a budget of {size:,}"
+        together = " together" * (len(culprits) > 1)
+        return ValueError(f"{names} cannot be met{together} with {rows} rows from this cohort")
+
+    def _closeness_of(self, contrasts: Contrasts | None) -> float:
+        return self._closeness if contrasts is None else self._aimed_closeness
+
+    def _covariance(self, counts: Floats) -> Floats:
+        return self._lam * self._problem.phi.identity + gram(self._problem.phi, counts)
+
+    def _objective(self, contrasts: Contrasts | None) -> Objective:
+        problem = self._problem
+        if contrasts is None:
+            return Objective(problem.phi, problem.p[:, None] * problem.available, worst=True)
+        return Objective(*problem.phi.contrasts(*contrasts), worst=False)
+
+    def _relabelling(
+        self, counts: Floats, offered: Mask, limits: Sequence[Limit], rng: np.random.Generator
+    ) -> Ints:
+        """A random shuffle of actions that nothing tells apart, which makes them equally likely."""
+        labels = np.arange(self._problem.n_actions)
+        if self._problem.phi.n_blocks == 1:
+            return labels
+        tables = [self._problem.available, offered, counts, *(limit.table for limit in limits)]
+        groups: dict[bytes, list[int]] = {}
+        for action in range(len(labels)):
+            traits = b"".join(table[:, action].tobytes() for table in tables)
+            groups.setdefault(traits, []).append(action)
+        for group in groups.values():
+            labels[group] = rng.permutation(group)
+        return labels
+
+
+def doubt(problem: Problem, fit: Ridge, rng: np.random.Generator) -> Contrasts | None:
+    """Weigh each contrast with a leading action by the density of its true value at zero."""
+    theta = fit.theta
+    tie_breaks = 1 + rng.random(problem.available.shape)
+    leaders = (greedy_policy(problem, theta) * tie_breaks).argmax(axis=1)
+    scores = problem.phi.predict(theta).T
+    gaps = np.take_along_axis(scores, leaders[:, None], axis=1) - scores
+    variances = fit.contrast_variances(leaders)
+    matters = problem.available & (variances > 0) & (problem.p[:, None] > 0)
+    if not matters.any():
+        return None
+    sd = np.sqrt((fit.noise_variance() + 1e-100) * np.where(matters, variances, 1))
+    logs = np.where(matters, -0.5 * (gaps / sd) ** 2 - np.log(sd), -np.inf)
+    weights = problem.p[:, None] * np.exp(np.maximum(logs - logs.max(), -40)) * matters
+    return Contrasts(leaders, weights / weights.sum())
