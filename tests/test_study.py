@@ -131,7 +131,7 @@ def test_a_later_batch_aims_at_the_people_whose_best_action_is_in_doubt():
     assert 0.35 < (early.table.id.astype(int) >= 300).mean() < 0.65
 
 
-def test_users_get_pair_for_pair_the_batches_that_the_book_measures():
+def test_users_get_pair_for_pair_the_batches_of_the_methods_with_exchanges():
     rng = np.random.default_rng(0)
     x, noise = rng.normal(size=300), rng.normal(size=(300, 2))
     x = (x - x.mean()) / x.std()
@@ -155,9 +155,13 @@ def test_users_get_pair_for_pair_the_batches_that_the_book_measures():
             return rewards[people, actions] - observed.mean()
 
     problem = sclb.Problem.per_action(np.column_stack([np.ones(300), x]), 2)
-    METHODS["active-batched"].prepare(problem, Setup(120, 0.1, False, rng), 3, 0, True)([Trial()])
+    METHODS["active-batched"].prepare(problem, Setup(120, 0.1, False, rng), 3, 0, True, True)(
+        [Trial()]
+    )
     plans.clear()
-    METHODS["active-capped"].prepare(problem, Setup(40, 0.1, False, rng), 0.1, True)([Trial()])
+    METHODS["active-capped"].prepare(problem, Setup(40, 0.1, False, rng), 0.1, True, True)(
+        [Trial()]
+    )
 
 
 def test_thin_data_is_reported_and_an_untried_action_is_not_assigned():

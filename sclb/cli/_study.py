@@ -1,6 +1,8 @@
 """`sclb plan`, `fit` and `assign`. Each imports `sclb.study` itself, since that is slow."""
 
 import argparse
+import io
+import math
 import os
 import re
 import shlex
@@ -9,10 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-if TYPE_CHECKING:
-    from sclb.study import Cohort
+from sclb._files import write_atomically
+from sclb.design import CLOSENESS
 
-_ROLES = ("features", "ignore", "categorical", "weight", "eligible", "missing", "dates")
+if TYPE_CHECKING:
+    from sclb.study import Cohort, Plan
+
+_ROLES = ("features", "ignore", "categorical", "weight", "eligible", "missing", "dates", "cost")
 
 
 def add_commands(commands: Any) -> None:
@@ -37,6 +42,7 @@ def add_commands(commands: Any) -> None:
     cohort.add_argument("--ignore", **lists, help="columns to leave out")
     cohort.add_argument("--categorical", **lists, help="columns whose numbers are categories")
     cohort.add_argument("--weight", metavar="COLUMN", help="population weights")
+    cohort.add_argument("--cost", metavar="COLUMN", help="what each person costs, for each row")
     cohort.add_argument("--repeat", action="store_true", help="a person may try several actions")
     cohort.add_argument("--dates", choices=["dmy", "mdy"], help="the order of day and month")
     cohort.add_argument(
@@ -48,12 +54,32 @@ def add_commands(commands: Any) -> None:
 
     plan = commands.add_parser("plan", parents=[cohort], help="choose whom to recruit, for what")
     plan.add_argument("--actions", required=True, **lists, help="the actions to compare")
-    plan.add_argument("--budget", required=True, type=int, help="the number of rows to plan")
+    plan.add_argument("--budget", type=int, help="the number of rows to plan")
+    plan.add_argument("--spend", type=float, help="the most that the rows may cost")
+    plan.add_argument(
+        "--action-cost",
+        type=_costs,
+        action="extend",
+        default=[],
+        metavar="A=0,B=3",
+        help="default: 0",
+    )
+    plan.add_argument(
+        "--quota",
+        action="append",
+        default=[],
+        metavar="COLUMN=LEVEL:LOW..HIGH",
+        help="how many rows may have a level, or with action=NAME, an action",
+    )
+    plan.add_argument(
+        "--closeness", type=float, default=CLOSENESS, help="the price of straying from the cohort"
+    )
+    plan.add_argument("--plot", type=Path, metavar="FILE", help="draw the plan: .png, .svg or .pdf")
     plan.add_argument("--seed", type=int, default=0, help="default: 0")
     plan.add_argument(
         "--outcomes", type=Path, action="append", default=[], metavar="FILE", help="an earlier plan"
     )
-    plan.set_defaults(run=_plan)
+    plan.set_defaults(run=_plan, misused=plan.error)
 
     fit = commands.add_parser("fit", parents=[cohort], help="fit a policy to filled-in plans")
     fit.add_argument("plans", type=Path, nargs="+", metavar="plan", help="a filled-in plan")
@@ -67,14 +93,33 @@ def add_commands(commands: Any) -> None:
 
 
 def _plan(arguments: argparse.Namespace) -> None:
-    _check_out(arguments, arguments.cohort, *arguments.outcomes)
+    if arguments.budget is None and arguments.spend is None:
+        arguments.misused("give --budget, --spend or both")
+    if len(dict(arguments.action_cost)) < len(set(arguments.action_cost)):
+        arguments.misused("--action-cost gives one action two costs")
+    inputs = [arguments.cohort, *arguments.outcomes]
+    _check_out(arguments, *inputs)
+    if arguments.plot is not None:
+        if arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise ValueError(f"{arguments.plot}: --plot must end in .png, .svg or .pdf")
+        if arguments.plot.resolve() == arguments.out.resolve():
+            raise ValueError(f"{arguments.plot} is both --out and --plot")
+        _check_out(arguments, *inputs, option="plot")
     from sclb.study import write_table
 
     cohort, earlier = _cohort(arguments, arguments.outcomes)
     plan = cohort.plan(
-        _unique(arguments.actions), arguments.budget, outcomes=earlier, seed=arguments.seed
+        _unique(arguments.actions),
+        arguments.budget,
+        outcomes=earlier,
+        action_costs=dict(arguments.action_cost),
+        quotas=arguments.quota,
+        **{name: getattr(arguments, name) for name in ("seed", "spend", "closeness")},
     )
+    picture = None if arguments.plot is None else _picture(arguments, cohort, plan)
     write_table(plan.table, arguments.out, force=arguments.force)
+    if picture is not None:
+        write_atomically(arguments.plot, picture, overwrite=arguments.force)
     print(f"{cohort}\n{plan}\n{_direction(arguments.minimise)}")
     print(f"Wrote {arguments.out}. Fill in its rewards, then run:")
     line = ["sclb", "fit", arguments.cohort, *arguments.outcomes, arguments.out]
@@ -86,6 +131,23 @@ def _plan(arguments: argparse.Namespace) -> None:
     line += ["--repeat"] * arguments.repeat + ["--minimise"] * arguments.minimise
     line += ["--out", "policy.json"]
     print(" ", shell_line(list(map(str, line)), windows=os.name == "nt"))
+
+
+def _picture(arguments: argparse.Namespace, cohort: "Cohort", plan: "Plan") -> bytes:
+    import matplotlib as mpl
+
+    mpl.use("agg")
+    from sclb import plots
+
+    actions = _unique(arguments.actions)
+    most = cohort.capacity(actions)
+    budgets = {min(math.ceil(len(plan.table) * share), most) for share in (0.25, 0.5, 1, 1.5, 2)}
+    sizes = cohort.sizes(actions, budgets, seed=arguments.seed, closeness=arguments.closeness)
+    figure = cohort.plot(plan, sizes)
+    content = io.BytesIO()
+    figure.savefig(content, format=arguments.plot.suffix[1:].lower(), dpi=130)
+    plots.plt.close(figure)
+    return content.getvalue()
 
 
 def shell_line(words: list[str], windows: bool) -> str:
@@ -126,6 +188,14 @@ def _split(text: str) -> list[str]:
     return text.split(",")
 
 
+def _costs(text: str) -> list[tuple[str, float]]:
+    parts = [part.rpartition("=") for part in _split(text)]
+    try:
+        return [(name, float(amount)) for name, _, amount in parts]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like diet=0,pill=3") from None
+
+
 def _unique(names: list[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
@@ -136,13 +206,15 @@ def _direction(minimise: bool) -> str:
     return "Larger rewards are better. If smaller ones are, plan and fit with --minimise."
 
 
-def _check_out(arguments: argparse.Namespace, *inputs: Path) -> None:
+def _check_out(arguments: argparse.Namespace, *inputs: Path, option: str = "out") -> None:
     """Refuse before any work. The write itself checks again."""
-    out = arguments.out
+    out = getattr(arguments, option)
     if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise ValueError(f"{out} is also an input; choose another --out")
+        raise ValueError(f"{out} is also an input; choose another --{option}")
     if out.exists() and not arguments.force:
-        raise ValueError(f"{out} already exists; choose another --out, or replace it with --force")
+        raise ValueError(
+            f"{out} already exists; choose another --{option}, or replace it with --force"
+        )
     if not out.parent.is_dir():
         raise ValueError(f"{out}: there is no folder {out.parent}")
 

@@ -1,7 +1,8 @@
 """Plan your own study: from a table of people, to a recruitment list, to a policy."""
 
 from sclb.study._cohort import Cohort
-from sclb.study._plan import Plan, plot_sizes
+from sclb.study._figures import plot_sizes
+from sclb.study._plan import Plan
 from sclb.study._policy import Policy
 from sclb.study._saving import write_table
 from sclb.tables import read_table

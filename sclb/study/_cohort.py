@@ -1,26 +1,33 @@
 """A table of people, and the studies that can be planned and fitted on it."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sclb import _checks
-from sclb._checks import Floats, Mask
+from sclb._checks import Floats, Ints, Mask
 from sclb._runtime import one_blas_thread
-from sclb.design import unused_pairs
-from sclb.methods import Recruiter
+from sclb.design import CLOSENESS, unused_pairs
+from sclb.methods import Recruiter, doubt
 from sclb.problem import Problem
 from sclb.study import _encoding, _limits
 from sclb.study._actions import ELIGIBILITY_ADVICE, actions_in, checked_actions, eligibility
+from sclb.study._figures import plot_recruits
 from sclb.study._fitting import concerns, enough_rewards, regress
 from sclb.study._ids import CHECK, OUTCOME_COLUMNS, ROW_NUMBER, Fingerprints, ids_of, likely_id
 from sclb.study._outcomes import Outcomes, Tables, as_sheets, match
-from sclb.study._plan import LAM, Plan, assess
+from sclb.study._plan import LAM, Plan, assess, assess_against, repeats
 from sclb.study._policy import ADDED_COLUMNS, Policy
+from sclb.study._quotas import amounts, quota_limits, row_costs, spend_limit
+from sclb.study._recruiting import Terms, random_lists, recruit
 from sclb.tables import ORDERS, Sheet, as_text, key, raise_faults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Cohort:
@@ -43,6 +50,7 @@ class Cohort:
         missing: codes that stand for a missing feature or reward, such as 999.
         minimise: whether a smaller reward is better.
         dates: "dmy" or "mdy", for dates whose day and month could be either way round.
+        cost: a column of what it costs to recruit each person, for each row of a plan.
 
     Example:
         >>> import pandas as pd
@@ -73,6 +81,7 @@ class Cohort:
         missing: Sequence[str | float] = (),
         minimise: bool = False,
         dates: str | None = None,
+        cost: str | None = None,
     ) -> None:
         _checks.instance("table", table, pd.DataFrame)
         if dates not in (None, *ORDERS):
@@ -89,10 +98,15 @@ class Cohort:
         wanted = None if features is None else _listed(features)
         id_column = likely_id(sheet, wanted or []) if id is None else as_text(id)
         self._id = id_column or ROW_NUMBER
-        roles = [name for name in (id_column, weight, eligible) if name is not None]
+        roles = [name for name in (id_column, weight, eligible, cost) if name is not None]
         columns = _feature_columns(sheet, wanted, roles, _listed(ignore), _listed(categorical))
         ids = ids_of(sheet, id_column)
-        weights = _population_weights(sheet, weight)
+        weights: Floats = np.ones(len(sheet))
+        if weight is not None:
+            weights = amounts(sheet, weight, "weight", "the row counts for nobody")
+        fees: Floats = np.zeros(len(sheet))
+        if cost is not None:
+            fees = amounts(sheet, cost, "cost", "the person is free")
         if eligible is not None:
             sheet.text(eligible, advice=ELIGIBILITY_ADVICE)
         self._encoding, rows = _encoding.learn(sheet, columns, _listed(categorical), dates)
@@ -103,6 +117,7 @@ class Cohort:
         self._ids = ids[self._order]
         self._rows = rows[self._order]
         self._weights = weights[self._order]
+        self._fees = fees[self._order]
 
     def __str__(self) -> str:
         lines = [f"  {entry['column']}: {_encoding.describe(entry)}" for entry in self._encoding]
@@ -122,7 +137,16 @@ class Cohort:
         }
 
     def plan(
-        self, actions: Sequence[str], budget: int, *, outcomes: Tables | None = None, seed: int = 0
+        self,
+        actions: Sequence[str],
+        budget: int | None = None,
+        *,
+        outcomes: Tables | None = None,
+        seed: int = 0,
+        spend: float | None = None,
+        action_costs: Mapping[str, float] | None = None,
+        quotas: Sequence[str] = (),
+        closeness: float = CLOSENESS,
     ) -> Plan:
         """Choose `budget` people, and an action for each.
 
@@ -130,9 +154,21 @@ class Cohort:
         as many rewards as each action has coefficients, for every action, the new batch is aimed
         at the decisions still in doubt, and no longer at overall precision. A reward of
         "dropped" or "withdrew" marks a drop-out, who is not counted on and not recruited again.
+
+        A row costs its person's `cost` plus its action's entry in `action_costs`, and the rows
+        cost at most `spend`, which may replace the budget. `quotas` count this plan's rows:
+        "site=West:15..", "site=North:..50", "action=pill:10..45". `closeness` is the price of
+        straying from random recruitment, which guards against a wrong model.
         """
         names = checked_actions(actions)
-        budget = _checks.whole_number("budget", budget)
+        if budget is None and spend is None:
+            raise ValueError("give a budget, a spend or both")
+        if budget is not None:
+            budget = _checks.whole_number("budget", budget)
+        costs = row_costs(self._fees, names, action_costs or {})
+        limits = [] if spend is None else [spend_limit(costs, spend)]
+        limits += quota_limits(_listed(quotas), self._sheet, self._order, names)
+        raise_faults([self._sheet])
         rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
         allowed = self._allowed(names)
         problem = self._problem(allowed)
@@ -141,40 +177,52 @@ class Cohort:
         counts[earlier.reporting()] = 1
         unused = unused_pairs(allowed, counts, not self._repeat)
         unused[earlier.people[earlier.dropped]] = False
-        if budget > (most := int((unused if self._repeat else unused.any(axis=1)).sum())):
+        most = int((unused if self._repeat else unused.any(axis=1)).sum())
+        if (budget or 1) > most:
             raise ValueError(
-                f"{self._sheet.name}, column {self._id!r}: budget {budget:,} is above the {most:,} "
+                f"{self._sheet.name}, column {self._id!r}: budget {budget or 1:,} is above "
+                f"the {most:,} "
                 f"{'pairs of person and action' if self._repeat else 'people'} that are eligible "
                 f"and not yet used, in rows up to {self._sheet.table.index[-1]}"
             )
+        terms = Terms(budget, limits, counts, unused, self._repeat)
         with one_blas_thread():
             recruiter = Recruiter(
-                problem, budget, LAM, not self._repeat, offered=unused, progress=True
+                problem,
+                budget or most,
+                LAM,
+                not self._repeat,
+                offered=unused,
+                closeness=_checks.non_negative("closeness", closeness),
+                progress=True,
             )
             sign = -1 if self._minimise else 1
             fit, _, known = regress(problem, earlier._replace(rewards=sign * earlier.rewards))
-            trusted = fit if known.min() >= 2 * self._rows.shape[1] else None
-            people, chosen, aimed = recruiter.next_batch(budget, rng, counts, trusted)
-            listed = np.lexsort((chosen, people))
-            table = pd.DataFrame(
-                {
-                    self._id: self._ids[people[listed]],
-                    "action": np.array(names)[chosen[listed]],
-                    "reward": np.nan,
-                }
-            )
-            plan = assess(table, (people, chosen), problem, earlier, unused, self._repeat, rng)
-        if self._fingerprints:
-            table[CHECK] = self._fingerprints.of(table[self._id])
+            trusted = known.min() >= 2 * self._rows.shape[1]
+            contrasts = doubt(problem, fit, rng) if trusted else None
+            pairs, efficiency, limit_costs = recruit(recruiter, terms, contrasts, rng)
+            people, chosen = np.divmod(pairs, len(names))
+            table = self._listing(people, chosen, names)
+            if limits:
+                rivals = random_lists(recruiter, problem, terms, repeats(problem), rng)
+                plan = assess_against(table, pairs, rivals, problem, earlier)
+            else:
+                plan = assess(table, (people, chosen), problem, earlier, unused, self._repeat, rng)
         needed = enough_rewards(self._rows) * len(names)
-        if (total := budget + int(counts.sum())) < needed:
+        if (total := len(table) + int(counts.sum())) < needed:
             warnings.warn(
                 f"{total:,} rows are too little data for these features and actions, so "
                 f"predictions will be unreliable; plan {needed:,} in all, or choose fewer columns "
                 "with --features",
                 stacklevel=2,
             )
-        return replace(plan, aimed=aimed)
+        return replace(
+            plan,
+            aimed=contrasts is not None,
+            efficiency=efficiency,
+            spent=float(costs.take(pairs).sum()) if costs.any() else None,
+            limit_costs=limit_costs if limits else None,
+        )
 
     def score(
         self, plan: pd.DataFrame, actions: Sequence[str] | None = None, *, seed: int = 0
@@ -190,17 +238,41 @@ class Cohort:
         return assess(plan, rows.reporting(), problem, nothing, allowed, self._repeat, rng)
 
     def sizes(
-        self, actions: Sequence[str], budgets: Iterable[int], *, seed: int = 0
+        self,
+        actions: Sequence[str],
+        budgets: Iterable[int],
+        *,
+        seed: int = 0,
+        closeness: float = CLOSENESS,
     ) -> pd.DataFrame:
         """The uncertainty of a plan and of random recruitment at each budget; see `plot_sizes`."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* rows are too little data")
-            plans = {budget: self.plan(actions, budget, seed=seed) for budget in sorted(budgets)}
+            plans = {
+                n: self.plan(actions, n, seed=seed, closeness=closeness) for n in sorted(budgets)
+            }
         rows = [
             (n, p.uncertainty, p.random_uncertainty, p.random_equivalent) for n, p in plans.items()
         ]
         columns = ["budget", "planned", "random", "random_equivalent"]
         return pd.DataFrame(rows, columns=columns).set_index("budget")
+
+    def capacity(self, actions: Sequence[str]) -> int:
+        """The largest budget that a first plan can have."""
+        allowed = self._allowed(checked_actions(actions))
+        return int((allowed if self._repeat else allowed.any(axis=1)).sum())
+
+    def plot(self, plan: Plan, sizes: pd.DataFrame | None = None) -> "Figure":
+        """Draw a plan's recruits against the cohort, column by column, and any `sizes`."""
+        sheets = self._sheets(plan.table, "plan")
+        names = actions_in(sheets)
+        recruits = self._match(sheets, names, np.ones((len(self._ids), len(names)), bool)).people
+        columns = {}
+        for name, kind in self.features.items():
+            read = self._sheet.numbers if kind == "numbers" else self._sheet.levels
+            values = pd.Series(read(name)).replace("", None)
+            columns[name] = values[self._order].reset_index(drop=True)
+        return plot_recruits(columns, self._weights, recruits, sizes)
 
     def fit(self, outcomes: Tables, actions: Sequence[str] | None = None) -> Policy:
         """Fit a policy to one or more filled-in plans. Warns of missing or too few rewards."""
@@ -229,6 +301,15 @@ class Cohort:
             self._minimise,
             self._missing,
         )
+
+    def _listing(self, people: Ints, actions: Ints, names: list[str]) -> pd.DataFrame:
+        listed = np.lexsort((actions, people))
+        ids = self._ids[people[listed]]
+        columns = {self._id: ids, "action": np.array(names)[actions[listed]], "reward": np.nan}
+        table = pd.DataFrame(columns)
+        if self._fingerprints:
+            table[CHECK] = self._fingerprints.of(table[self._id])
+        return table
 
     def _allowed(self, names: list[str]) -> Mask:
         _encoding.require_size(self._sheet, self._rows.shape[1], len(names))
@@ -285,16 +366,3 @@ def _feature_columns(
         raise ValueError(f"features includes {both[0]!r}, which has another role or is ignored")
     sheet.require([*roles, *ignore, *categorical, *features])  # a misspelling must not pass
     return list({key(name): name for name in features}.values())
-
-
-def _population_weights(sheet: Sheet, column: str | None) -> Floats:
-    if column is None:
-        return np.ones(len(sheet))
-    weights = sheet.numbers(column)
-    gaps = [place for place, cell in enumerate(sheet.cells(column)) if sheet.is_gap(cell)]
-    sheet.fault(
-        column, gaps, "the weight is missing", "fill it in, with 0 if the row counts for nobody"
-    )
-    sheet.fault(column, np.flatnonzero(weights < 0), "a population weight cannot be negative")
-    sheet.warn_of_oddities(column, weights)
-    return weights

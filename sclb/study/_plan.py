@@ -2,23 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from sclb._checks import Floats, Ints, Mask
+from sclb._checks import Ints, Mask
 from sclb.problem import Problem
 from sclb.ridge import Ridge
-from sclb.sampling import draw
 from sclb.study._outcomes import Outcomes
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from sclb.study._recruiting import random_queue
 
 # A weak prior on the encoded features: a tenth of an observation for each coefficient.
 LAM = 0.1
-_REPEATS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +28,15 @@ class Plan:
             also `row_check`, which must be kept.
         uncertainty: once these rows, and any earlier ones, have outcomes.
         random_uncertainty: the same for as many rows recruited at random.
-        random_equivalent: about how many random rows match the plan; None if all are too few.
+        random_equivalent: about how many random rows match the plan; None if all are too few,
+            or if there are limits.
         aimed: whether the plan aims at decisions in doubt, and not at low uncertainty overall.
         awaited: how many earlier rows have no reward yet, and are assumed to get one.
+        efficiency: the continuous design's variance over this list's. At closeness 0, in a batch
+            that is not aimed, no list of this length has less than that share of its variance.
+        spent: what the rows cost, if anything has a cost.
+        limit_costs: for each limit, the share by which it raises the continuous design's
+            uncertainty; None with no limits. `random_uncertainty` is under the same limits.
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -44,6 +45,9 @@ class Plan:
     random_equivalent: int | None
     aimed: bool = False
     awaited: int = 0
+    efficiency: float | None = None
+    spent: float | None = None
+    limit_costs: dict[str, float] | None = None
 
     def __str__(self) -> str:
         needs = f"would need about {self.random_equivalent or 0:,} to match it"
@@ -53,6 +57,15 @@ class Plan:
             "Random recruitment "
             f"{needs if self.random_equivalent else 'could not match it with this cohort'}.",
         ]
+        if self.limit_costs is not None:
+            lines[1] = "Random recruitment was held to the same limits."
+        if self.efficiency is not None:
+            lines.append(f"The list keeps {self.efficiency:.0%} of the ideal design's precision.")
+        if self.spent is not None:
+            lines.append(f"It costs {self.spent:,.12g}.")
+        for name, rise in (self.limit_costs or {}).items():
+            price = f"raises uncertainty by {rise:.1%}" if rise >= 0.005 else "costs under 0.5%"
+            lines.append(f"The {name} {price}.")
         if self.aimed:
             lines.append("This batch aims at the decisions still in doubt, not at that figure.")
         if self.awaited:
@@ -77,7 +90,7 @@ def assess(
 
     size = len(table)
     target = _observe(start(), *pairs).gamma()
-    queues = [_random_queue(problem, unused, repeat, rng) for _ in range(_REPEATS)]
+    queues = [random_queue(problem, unused, repeat, rng) for _ in range(repeats(problem))]
     fits = [start() for _ in queues]
     most = len(queues[0][0])
     # Lengthen the random studies until they are as precise, guessing from a 1 / n law.
@@ -95,8 +108,31 @@ def assess(
         growth = np.clip(curve[-1][1] / target, 1.1, 1.5)
         done = wanted
         wanted = min(math.ceil(wanted * growth), most)
-    awaited = int(np.sum(np.isnan(earlier.rewards) & ~earlier.dropped))
-    return Plan(table, target**0.5, curve[0][1] ** 0.5, _crossing(curve, target), awaited=awaited)
+    equivalent = _crossing(curve, target)
+    return Plan(table, target**0.5, curve[0][1] ** 0.5, equivalent, awaited=_awaited(earlier))
+
+
+def assess_against(
+    table: pd.DataFrame, pairs: Ints, rivals: list[Ints], problem: Problem, earlier: Outcomes
+) -> Plan:
+    """The same, where limits fix the length of the random `rivals`. Pairs are flat indices."""
+
+    def variance(rows: Ints) -> float:
+        fit = _observe(Ridge(problem, LAM), *earlier.reporting())
+        return _observe(fit, *np.divmod(rows, problem.n_actions)).gamma()
+
+    random = float(np.mean(list(map(variance, rivals))))
+    return Plan(table, variance(pairs) ** 0.5, random**0.5, None, awaited=_awaited(earlier))
+
+
+def repeats(problem: Problem) -> int:
+    """How many random studies to average: ten, or as few as two where each is a lot of work."""
+    work = problem.available.size * problem.phi.block_size**2
+    return int(np.clip(2e10 / work, 2, 10))
+
+
+def _awaited(earlier: Outcomes) -> int:
+    return int(np.sum(np.isnan(earlier.rewards) & ~earlier.dropped))
 
 
 def _crossing(curve: list[tuple[int, float]], target: float) -> int | None:
@@ -111,26 +147,3 @@ def _crossing(curve: list[tuple[int, float]], target: float) -> int | None:
 
 def _observe(fit: Ridge, people: Ints, actions: Ints) -> Ridge:
     return fit.add(people, actions, np.zeros(len(people)))
-
-
-def _random_queue(
-    problem: Problem, unused: Mask, repeat: bool, rng: np.random.Generator
-) -> tuple[Ints, Ints]:
-    """Everyone left, in random order by population weight, with a random eligible action."""
-    shares = problem.available / problem.available.sum(axis=1, keepdims=True)
-    weights: Floats = (problem.p[:, None] + 1e-15) * shares * unused
-    people, actions = draw(weights, int(unused.sum()), rng, replace=False)
-    first = slice(None) if repeat else np.sort(np.unique(people, return_index=True)[1])
-    return people[first], actions[first]
-
-
-def plot_sizes(sizes: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
-    """Plot uncertainty against budget, from the table that `Cohort.sizes` returns."""
-    from sclb import plots  # slow to import
-
-    ax = ax or plots.plt.gca()
-    for column, method in (("planned", "active-capped"), ("random", "passive")):
-        ax.plot(sizes[column], **{**plots.style(method), "label": f"{column} recruitment"})
-    ax.set(xlabel="budget", ylabel="uncertainty (noise = 1)", ylim=0)
-    ax.legend()
-    return ax

@@ -1,0 +1,77 @@
+"""Pictures of a plan. Matplotlib is slow to import, so each function imports it."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sclb._checks import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PANELS = 12
+_BARS = 10
+
+
+def plot_sizes(sizes: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+    """Plot uncertainty against budget, from the table that `Cohort.sizes` returns."""
+    from sclb import plots
+
+    ax = ax or plots.plt.gca()
+    for column, method in (("planned", "active-capped"), ("random", "passive")):
+        ax.plot(sizes[column], **{**plots.style(method), "label": f"{column} recruitment"})
+    ax.set(xlabel="budget", ylabel="uncertainty (noise = 1)", ylim=0)
+    ax.legend(loc="lower left")
+    return ax
+
+
+def plot_recruits(
+    columns: dict[str, pd.Series], weights: Floats, recruits: Ints, sizes: pd.DataFrame | None
+) -> "Figure":
+    """Shares of the population and of the recruits, for the columns where they differ most."""
+    from sclb import plots
+
+    shares = {name: _shares(values, weights, recruits) for name, values in columns.items()}
+    differences = {name: (t.cohort - t.recruits).abs().sum() for name, t in shares.items()}
+    shown = sorted(shares, key=differences.__getitem__, reverse=True)[:_PANELS]
+    count = len(shown) + (sizes is not None)
+    across = int(np.clip(count, 1, 3))
+    down = max(math.ceil(count / across), 1)
+    figure = plots.plt.figure(figsize=(3.4 * across, 2.9 * down), layout="constrained")
+    colours = [plots.style(method)["color"] for method in ("passive", "active-capped")]
+    for place, name in enumerate(shown, 1):
+        ax = figure.add_subplot(down, across, place)
+        bars = shares[name].rename(index=_plain)
+        bars.plot.barh(ax=ax, color=colours, width=0.8, legend=place == 1)
+        ax.set(title=_plain(name), xlabel="share", ylabel="")
+        ax.invert_yaxis()
+    if sizes is not None:
+        ax = plot_sizes(sizes, figure.add_subplot(down, across, count))
+        ax.set_title("a first batch, with no limits")
+    if len(shown) < len(shares):
+        figure.suptitle(f"The {len(shown)} of {len(shares)} columns that differ most")
+    return figure
+
+
+def _shares(values: pd.Series, weights: Floats, recruits: Ints) -> pd.DataFrame:
+    numbers = pd.api.types.is_numeric_dtype(values)
+    if numbers and values.nunique() > _BARS:
+        bins, edges = pd.cut(values, _BARS - 2, labels=False, retbins=True)
+        groups = bins.fillna(len(edges) - 1)
+        names = [*map("{:.4g} to {:.4g}".format, edges[:-1], edges[1:]), "(missing)"]
+    else:
+        common = values.isin(values.value_counts().index[:_BARS]) | values.isna()
+        codes, levels = pd.factorize(values.where(common), sort=True)
+        groups = pd.Series(np.where(codes >= 0, codes, len(levels) + ~common))
+        names = [*(f"{n:g}" if numbers else n for n in levels), "(missing)", "(others)"]
+    counts = np.bincount(recruits, minlength=len(values))
+    totals = pd.DataFrame({"cohort": weights, "recruits": counts}).groupby(groups).sum()
+    return (totals / totals.sum()).rename(index=lambda group: names[int(group)])
+
+
+def _plain(text: str) -> str:
+    """Short, and not to be taken for mathematics."""
+    return (text if len(text) <= 24 else f"{text[:23]}…").replace("$", r"\$")

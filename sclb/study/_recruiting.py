@@ -1,0 +1,127 @@
+"""One batch of a study under its limits: how long, who is in it, and what the limits cost."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sclb._checks import Floats, Ints, Mask
+from sclb.design import Contrasts
+from sclb.methods import Recruiter, Relaxation
+from sclb.problem import Problem
+from sclb.sampling import Limit, draw, size_range
+
+
+class Terms(NamedTuple):
+    """What is asked of a batch. With no budget, the first limit is a spend that sets its size."""
+
+    budget: int | None
+    limits: Sequence[Limit]
+    counts: Floats  # (people, actions) rows already planned
+    unused: Mask
+    repeat: bool
+
+
+class Recruits(NamedTuple):
+    pairs: Ints  # flat indices
+    efficiency: float | None
+    limit_costs: dict[str, float]
+
+
+def recruit(
+    recruiter: Recruiter, terms: Terms, contrasts: Contrasts | None, rng: np.random.Generator
+) -> Recruits:
+    @cache
+    def relax(size: int) -> Relaxation:
+        return recruiter.relax(size, terms.counts, contrasts, terms.limits)
+
+    size = terms.budget
+    if size is None:
+        size = _least(lambda n: relax(n).design.value / n, *_sizes(recruiter, terms))
+    batch = recruiter.realise(relax(size), rng)
+    pairs = batch.contexts * terms.unused.shape[1] + batch.actions
+    if terms.budget is None:
+        pairs = _topped_up(pairs, relax(size).design.weights, terms, rng)
+    priced = terms.limits[terms.budget is None :]
+    costs = {limit.name: _cost_of(limit, recruiter, relax(size)) for limit in priced}
+    return Recruits(pairs, batch.efficiency, costs)
+
+
+def random_lists(
+    recruiter: Recruiter, problem: Problem, terms: Terms, count: int, rng: np.random.Generator
+) -> list[Ints]:
+    """People taken as they come, until the budget or the money ends, and mended to the limits."""
+    sizes = (terms.budget, terms.budget) if terms.budget else _sizes(recruiter, terms)
+    weights = _random_weights(problem, terms.unused)
+    lists = []
+    for _ in range(count):
+        people, actions = random_queue(problem, terms.unused, terms.repeat, rng)
+        queue = people * problem.n_actions + actions
+        first = terms.limits[0]
+        affordable = np.searchsorted(first.table.take(queue).cumsum(), first.high, side="right")
+        pairs = queue[: np.clip(affordable, *sizes)]
+        lists.append(recruiter.mended(pairs, weights, terms.counts, terms.limits, rng))
+    return lists
+
+
+def random_queue(
+    problem: Problem, unused: Mask, repeat: bool, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """Everyone left, in random order by population weight, with a random eligible action."""
+    if repeat:
+        return draw(_random_weights(problem, unused), int(unused.sum()), rng, replace=False)
+    people = np.flatnonzero(unused.any(axis=1))
+    people = people[np.argsort(rng.standard_exponential(len(people)) / (problem.p[people] + 1e-15))]
+    running = unused[people].cumsum(axis=1, dtype=np.int16)
+    return people, (running > rng.integers(running[:, -1])[:, None]).argmax(axis=1)
+
+
+def _random_weights(problem: Problem, unused: Mask) -> Floats:
+    shares = problem.available / problem.available.sum(axis=1, keepdims=True)
+    return (problem.p[:, None] + 1e-15) * shares * unused
+
+
+def _sizes(recruiter: Recruiter, terms: Terms) -> tuple[int, int]:
+    sizes = size_range(terms.unused, terms.limits, not terms.repeat)
+    if sizes is None:
+        raise recruiter.conflict(None, terms.counts, terms.limits)
+    return sizes
+
+
+def _least(value: Callable[[int], float], low: int, high: int) -> int:
+    """Where a function that falls and then rises is least, to within 2%."""
+    while high - low > max(2, high // 50):
+        left = low + (high - low) // 3
+        right = high - (high - low) // 3
+        if value(left) < value(right):
+            high = right
+        else:
+            low = left
+    return min(sorted({low, (low + high) // 2, high}), key=value)
+
+
+def _topped_up(pairs: Ints, weights: Floats, terms: Terms, rng: np.random.Generator) -> Ints:
+    """Spend any change on more rows, which can only help."""
+    arrival = rng.standard_exponential(weights.shape) / (weights + 1e-300)
+    while True:
+        room = terms.unused.copy()
+        room.flat[pairs] = False
+        if not terms.repeat:
+            room[pairs // room.shape[1]] = False
+        for limit in terms.limits:
+            room &= limit.table.take(pairs).sum() + limit.table <= limit.high + limit.slack
+        if not room.any():
+            return pairs
+        pairs = np.append(pairs, np.flatnonzero(room)[arrival[room].argmin()])
+
+
+def _cost_of(limit: Limit, recruiter: Recruiter, solved: Relaxation) -> float:
+    """The relative rise in the continuous design's uncertainty that this limit causes."""
+    total = solved.size * np.vdot(limit.table, solved.design.weights)
+    margin = 0.5 * limit.table.max() + 0.02 * total
+    if limit.low + margin < total < limit.high - margin:
+        return 0.0
+    rest = [other for other in solved.limits if other is not limit]
+    freed = recruiter.relax(solved.size, solved.counts, solved.contrasts, rest)
+    return max((recruiter.promised(solved) / recruiter.promised(freed)) ** 0.5 - 1, 0.0)
