@@ -209,10 +209,15 @@ def accuracy() -> None:
     report("gap 1e-6, up to 1,000 pairs", measured)
 
 
-def _plan_alone() -> tuple[float, float]:
+def _plan_alone(
+    people: int, columns: int, actions: int, budget: int, options: str
+) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        pd.DataFrame(features("gaussian", (100_000, 30))).to_csv("cohort.csv", index_label="id")
-        line = "plan cohort.csv --id id --actions a,b,c --budget 2000"
+        table = pd.DataFrame(features("gaussian", (people, columns)))
+        table["site"] = np.resize(["North", "North", "South", "West"], people)
+        table.to_csv("cohort.csv", index_label="id")
+        names = ",".join(f"a{action}" for action in range(actions))
+        line = f"plan cohort.csv --id id --ignore site --actions {names} --budget {budget}{options}"
         start = time.perf_counter()
         with contextlib.redirect_stdout(None):
             failed = cli.main([*line.split(), "--out", "plan.csv"])
@@ -220,10 +225,19 @@ def _plan_alone() -> tuple[float, float]:
 
 
 def plan() -> None:
-    with _fresh_processes() as fresh:
-        taken, peak = fresh.submit(_plan_alone).result()
-    work = "`sclb plan`, 100,000 people, 30 features"
-    report(work, f"{taken:.1f} s, {peak:.1f} GB")
+    quotas = " --quota site=West:700.. --quota site=North:..800 --quota action=a0:..600"
+    for people, columns, actions, budget, options in (
+        (100_000, 30, 3, 2000, ""),
+        (100_000, 30, 3, 2000, quotas),
+        (1000, 499, 50, 500, ""),
+        (10_000, 30, 50, 2000, ""),
+        (100_000, 30, 50, 2000, ""),
+    ):
+        with _fresh_processes() as fresh:
+            job = fresh.submit(_plan_alone, people, columns, actions, budget, options)
+            taken, peak = job.result()
+        work = f"`sclb plan`, {people:,} people, {columns} columns, {actions} actions"
+        report(work + ", three quotas" * bool(options), f"{taken:.1f} s, {peak:.1f} GB")
 
 
 SECTIONS = {
