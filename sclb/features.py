@@ -59,6 +59,7 @@ class FeatureMap(ABC):
         transposed = np.ascontiguousarray(root.transpose(0, 2, 1))
         norms = np.empty((len(rows), self.n_actions))
         step = _PRODUCT_SIZE // (self.n_actions * self.block_size) + 1
+        step = max(step, self.block_size // 2)  # or reading large roots costs more than using them
         for first in range(0, len(rows), step):
             span = slice(first, first + step)
             norms[span] = self._squared_norms(rows[span], transposed)
