@@ -132,7 +132,7 @@ def test_what_a_limit_costs_matches_a_closed_form():
     cohort = Cohort(pd.DataFrame({"id": range(200)}), id="id")
     plan = cohort.plan(ACTIONS, 100, quotas=["action=pill:..20", "action=diet:5.."], closeness=0)
     assert plan.uncertainty == pytest.approx(20.1**-0.5)
-    assert plan.random_uncertainty == pytest.approx(20.1**-0.5)
+    assert 20.1**-0.5 - 1e-9 <= plan.random_uncertainty < 16.1**-0.5  # 20 pills, or a few short
     assert plan.limit_costs == pytest.approx(
         {"quota action=pill:..20": (50.1 / 20.1) ** 0.5 - 1, "quota action=diet:5..": 0}, abs=0.01
     )
@@ -182,3 +182,11 @@ def test_the_command_plans_within_limits_and_draws_it(tmp_path, monkeypatch, cap
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
     assert cli.main(line.replace("plan.csv", "other.csv").split()) == 1
     assert not (tmp_path / "other.csv").exists()
+
+
+def test_random_recruitment_under_two_quotas_keeps_the_cell_that_they_share():
+    table = pd.DataFrame({"id": range(2000), "site": np.resize(["North", "South"], 2000)})
+    quotas = ["site=North:..40", "action=pill:..40"]
+    plan = Cohort(table, id="id").plan(ACTIONS, 160, quotas=quotas)
+    # A quarter of a quarter: about 10 pills in the North, and 30 in the South.
+    assert plan.random_uncertainty == pytest.approx(np.sqrt((1 / 10 + 1 / 30) / 2), rel=0.15)

@@ -2,7 +2,7 @@
 
 from sclb.sampling._draws import draw, passive_contexts
 from sclb.sampling._exchange import Exchange, Objective, Rules, gram, uncertainty
-from sclb.sampling._limits import Limit, in_conflict, repaired, size_range
+from sclb.sampling._limits import Limit, in_conflict, repaired, size_range, tilted
 from sclb.sampling._rounding import Rounder, round_design
 from sclb.sampling._tail import with_tail
 
@@ -19,6 +19,7 @@ __all__ = [
     "repaired",
     "round_design",
     "size_range",
+    "tilted",
     "uncertainty",
     "with_tail",
 ]

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 from scipy.sparse import csr_array
+from scipy.special import logsumexp, softmax
 
 from sclb._checks import Floats, Ints, Mask
 
@@ -52,12 +53,38 @@ def repaired(
     others = others[np.argsort(arrival)]
     for count in sorted({min(size, len(others)) for size in (_POOL // 10, _POOL, len(others))}):
         pool = np.r_[pairs, others[:count]]
-        # A change costs about 1, and the earlier a replacement was drawn the cheaper it is.
-        cost = np.r_[-0.1 * rng.random(len(pairs)), 1 + np.arange(count) / (count + 1)]
+        # Pairs leave and enter in a random order. The very fewest changes would empty the cell
+        # that two broken limits share.
+        cost = np.r_[-1.0 - rng.permutation(len(pairs)), 1 + np.arange(count)]
         chosen = _solve(pool, cost, len(pairs), offered.shape[1], limits, once_per_context)
         if chosen is not None:
             return chosen
     return None
+
+
+def tilted(weights: Floats, size: int, limits: Sequence[Limit]) -> Floats:
+    """The nearest weights, in relative entropy, whose `size` draws meet the limits on average."""
+    live = weights > 0
+    excesses = np.array(
+        [
+            sign * (limit.table[live] - bound / size) / (limit.table.max() or 1)
+            for limit in limits
+            for sign, bound in ((1, limit.high), (-1, limit.low))
+            if np.isfinite(bound)
+        ]
+    ).reshape(-1, live.sum())
+    logs = np.log(weights[live])
+
+    def dual(prices: Floats) -> tuple[float, Floats]:
+        scores = logs - prices @ excesses
+        return logsumexp(scores), -excesses @ softmax(scores)
+
+    prices = np.zeros(len(excesses))
+    if len(prices):
+        prices = minimize(dual, prices, jac=True, bounds=[(0, 100)] * len(prices)).x
+    result = np.zeros_like(weights)
+    result[live] = softmax(logs - prices @ excesses) + 1e-200
+    return result
 
 
 def in_conflict(
@@ -100,7 +127,7 @@ def _solve(
     n_actions: int,
     limits: Sequence[Limit],
     once_per_context: bool,
-    gap: float = 0.2,
+    gap: float = 1e-3,
 ) -> Ints | None:
     """A cheap choice from the pool that meets the limits, by HiGHS."""
     constraints = [LinearConstraint(np.ones(len(pool)), size or 1, size or np.inf)]

@@ -10,7 +10,7 @@ from sclb._checks import Ints, Mask
 from sclb.problem import Problem
 from sclb.ridge import Ridge
 from sclb.study._outcomes import Outcomes
-from sclb.study._recruiting import random_queue
+from sclb.study._recruiting import random_queue, random_weights
 
 # A weak prior on the encoded features: a tenth of an observation for each coefficient.
 LAM = 0.1
@@ -59,6 +59,7 @@ class Plan:
         ]
         if self.limit_costs is not None:
             lines[1] = "Random recruitment was held to the same limits."
+        lines.append("If rewards are not linear in the features, random recruitment may do better.")
         if self.efficiency is not None:
             lines.append(f"The list keeps {self.efficiency:.0%} of the ideal design's precision.")
         if self.spent is not None:
@@ -90,7 +91,8 @@ def assess(
 
     size = len(table)
     target = _observe(start(), *pairs).gamma()
-    queues = [random_queue(problem, unused, repeat, rng) for _ in range(repeats(problem))]
+    weights = random_weights(problem, unused)
+    queues = [random_queue(weights, repeat, rng) for _ in range(repeats(problem))]
     fits = [start() for _ in queues]
     most = len(queues[0][0])
     # Lengthen the random studies until they are as precise, guessing from a 1 / n law.

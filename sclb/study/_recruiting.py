@@ -1,16 +1,18 @@
 """One batch of a study under its limits: how long, who is in it, and what the limits cost."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from sclb._checks import Floats, Ints, Mask
 from sclb.design import Contrasts
 from sclb.methods import Recruiter, Relaxation
 from sclb.problem import Problem
-from sclb.sampling import Limit, draw, size_range
+from sclb.sampling import Limit, draw, size_range, tilted
 
 
 class Terms(NamedTuple):
@@ -51,35 +53,45 @@ def recruit(
 def random_lists(
     recruiter: Recruiter, problem: Problem, terms: Terms, count: int, rng: np.random.Generator
 ) -> list[Ints]:
-    """People taken as they come, until the budget or the money ends, and mended to the limits."""
-    sizes = (terms.budget, terms.budget) if terms.budget else _sizes(recruiter, terms)
-    weights = _random_weights(problem, terms.unused)
+    """Lists as near to random recruitment as the limits allow, and that meet them exactly."""
+    random = random_weights(problem, terms.unused)
+    size = terms.budget or _affordable(random, terms.limits, *_sizes(recruiter, terms))
+    weights = tilted(random, size, terms.limits)
     lists = []
     for _ in range(count):
-        people, actions = random_queue(problem, terms.unused, terms.repeat, rng)
-        queue = people * problem.n_actions + actions
-        first = terms.limits[0]
-        affordable = np.searchsorted(first.table.take(queue).cumsum(), first.high, side="right")
-        pairs = queue[: np.clip(affordable, *sizes)]
+        people, actions = random_queue(weights, terms.repeat, rng)
+        pairs = (people * problem.n_actions + actions)[:size]
         lists.append(recruiter.mended(pairs, weights, terms.counts, terms.limits, rng))
     return lists
 
 
-def random_queue(
-    problem: Problem, unused: Mask, repeat: bool, rng: np.random.Generator
-) -> tuple[Ints, Ints]:
-    """Everyone left, in random order by population weight, with a random eligible action."""
-    if repeat:
-        return draw(_random_weights(problem, unused), int(unused.sum()), rng, replace=False)
-    people = np.flatnonzero(unused.any(axis=1))
-    people = people[np.argsort(rng.standard_exponential(len(people)) / (problem.p[people] + 1e-15))]
-    running = unused[people].cumsum(axis=1, dtype=np.int16)
-    return people, (running > rng.integers(running[:, -1])[:, None]).argmax(axis=1)
-
-
-def _random_weights(problem: Problem, unused: Mask) -> Floats:
+def random_weights(problem: Problem, unused: Mask) -> Floats:
+    """People by population weight, each with a random eligible action."""
     shares = problem.available / problem.available.sum(axis=1, keepdims=True)
     return (problem.p[:, None] + 1e-15) * shares * unused
+
+
+def random_queue(weights: Floats, repeat: bool, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Everyone with any weight, in the order of draws without replacement."""
+    if repeat:
+        return draw(weights, int(np.count_nonzero(weights)), rng, replace=False)
+    totals = weights.sum(axis=1)
+    people = np.flatnonzero(totals)
+    people = people[np.argsort(rng.standard_exponential(len(people)) / totals[people])]
+    running = weights[people].cumsum(axis=1)
+    return people, (running > rng.random((len(people), 1)) * running[:, -1:]).argmax(axis=1)
+
+
+def _affordable(random: Floats, limits: Sequence[Limit], low: int, high: int) -> int:
+    """How many rows the spend buys, if they are random but for the quotas."""
+    spend, *quotas = limits
+
+    def cost(size: int) -> float:
+        return size * np.vdot(tilted(random, size, quotas), spend.table)
+
+    return max(
+        low, low - 1 + bisect_right(range(low, high + 1), spend.high + spend.slack, key=cost)
+    )
 
 
 def _sizes(recruiter: Recruiter, terms: Terms) -> tuple[int, int]:
@@ -90,15 +102,12 @@ def _sizes(recruiter: Recruiter, terms: Terms) -> tuple[int, int]:
 
 
 def _least(value: Callable[[int], float], low: int, high: int) -> int:
-    """Where a function that falls and then rises is least, to within 2%."""
-    while high - low > max(2, high // 50):
-        left = low + (high - low) // 3
-        right = high - (high - low) // 3
-        if value(left) < value(right):
-            high = right
-        else:
-            low = left
-    return min(sorted({low, (low + high) // 2, high}), key=value)
+    """Where a function that falls and then rises is least, to about 2%."""
+    search = minimize_scalar(
+        lambda size: value(round(size)), bounds=(low, high), options={"xatol": max(high / 50, 1)}
+    )
+    near = {int(np.clip(round(search.x) + step, low, high)) for step in (-1, 0, 1)}
+    return min(sorted(near), key=value)
 
 
 def _topped_up(pairs: Ints, weights: Floats, terms: Terms, rng: np.random.Generator) -> Ints:
