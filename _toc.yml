@@ -33,6 +33,7 @@ parts:
       - file: book/capped
       - file: book/batched
       - file: book/own-study
+      - file: book/exact-lists
   - caption: Reference
     chapters:
       - file: book/api
