@@ -2,6 +2,7 @@
 
 import itertools
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -190,3 +191,15 @@ def test_random_recruitment_under_two_quotas_keeps_the_cell_that_they_share():
     plan = Cohort(table, id="id").plan(ACTIONS, 160, quotas=quotas)
     # A quarter of a quarter: about 10 pills in the North, and 30 in the South.
     assert plan.random_uncertainty == pytest.approx(np.sqrt((1 / 10 + 1 / 30) / 2), rel=0.15)
+
+
+def test_the_picture_has_the_shares_of_the_cohort_and_of_the_recruits():
+    table = people(200).assign(seen=pd.date_range("2020-01-01", periods=200, freq="5D"))
+    cohort = Cohort(table.sample(frac=1, random_state=0), id="id", cost="fee")
+    plan = cohort.plan(ACTIONS, 30, quotas=["site=West:12", "action=pill:0"])
+    panels = {ax.get_title(): ax for ax in cohort.plot(plan).axes}
+    plt.close("all")
+    whole, recruits = (bars.datavalues for bars in panels["site"].containers)
+    assert whole == pytest.approx(table.site.value_counts(normalize=True).sort_index().tolist())
+    assert recruits[-1] == pytest.approx(12 / 30)
+    assert panels["seen"].get_yticklabels()[0].get_text().startswith("2020")

@@ -16,7 +16,7 @@ from sclb.methods import Recruiter, doubt
 from sclb.problem import Problem
 from sclb.study import _encoding, _limits
 from sclb.study._actions import ELIGIBILITY_ADVICE, actions_in, checked_actions, eligibility
-from sclb.study._figures import plot_recruits
+from sclb.study._figures import column_to_draw, plot_recruits
 from sclb.study._fitting import concerns, enough_rewards, regress
 from sclb.study._ids import CHECK, OUTCOME_COLUMNS, ROW_NUMBER, Fingerprints, ids_of, likely_id
 from sclb.study._outcomes import Outcomes, Tables, as_sheets, match
@@ -165,7 +165,7 @@ class Cohort:
             raise ValueError("give a budget, a spend or both")
         if budget is not None:
             budget = _checks.whole_number("budget", budget)
-        costs = row_costs(self._fees, names, action_costs or {})
+        costs = row_costs(self._fees, names, {} if action_costs is None else action_costs)
         limits = [] if spend is None else [spend_limit(costs, spend)]
         limits += quota_limits(_listed(quotas), self._sheet, self._order, names)
         raise_faults([self._sheet])
@@ -264,14 +264,13 @@ class Cohort:
 
     def plot(self, plan: Plan, sizes: pd.DataFrame | None = None) -> "Figure":
         """Draw a plan's recruits against the cohort, column by column, and any `sizes`."""
-        sheets = self._sheets(plan.table, "plan")
-        names = actions_in(sheets)
-        recruits = self._match(sheets, names, np.ones((len(self._ids), len(names)), bool)).people
-        columns = {}
-        for name, kind in self.features.items():
-            read = self._sheet.numbers if kind == "numbers" else self._sheet.levels
-            values = pd.Series(read(name)).replace("", None)
-            columns[name] = values[self._order].reset_index(drop=True)
+        recruits = self._ids.get_indexer(pd.Index(plan.table[self._id].map(as_text)))
+        if (recruits < 0).any():
+            raise ValueError(f"the plan has people who are not in {self._sheet.name}")
+        columns = {
+            entry["column"]: column_to_draw(self._sheet, entry)[self._order].reset_index(drop=True)
+            for entry in self._encoding
+        }
         return plot_recruits(columns, self._weights, recruits, sizes)
 
     def fit(self, outcomes: Tables, actions: Sequence[str] | None = None) -> Policy:

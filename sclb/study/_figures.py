@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sclb._checks import Floats, Ints
+from sclb.study._encoding import Entry
+from sclb.tables import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,12 +58,25 @@ def plot_recruits(
     return figure
 
 
+def column_to_draw(sheet: Sheet, entry: Entry) -> pd.Series:
+    """A feature's levels or numbers. Dates become years, with their fractions."""
+    column = entry["column"]
+    if "levels" in entry:
+        return pd.Series([level or None for level in sheet.levels(column)])
+    if "dates" in entry:
+        days, _ = sheet.dates(column, None if entry["dates"] == "ymd" else entry["dates"])
+        return pd.Series(1970 + days / 365.25)
+    return pd.Series(sheet.numbers(column))
+
+
 def _shares(values: pd.Series, weights: Floats, recruits: Ints) -> pd.DataFrame:
     numbers = pd.api.types.is_numeric_dtype(values)
     if numbers and values.nunique() > _BARS:
         bins, edges = pd.cut(values, _BARS - 2, labels=False, retbins=True)
         groups = bins.fillna(len(edges) - 1)
-        names = [*map("{:.4g} to {:.4g}".format, edges[:-1], edges[1:]), "(missing)"]
+        decimals = 1 - math.floor(math.log10(edges[-1] - edges[-2]))
+        ends = [f"{edge:.12g}" for edge in edges.round(decimals)]
+        names = [*map("{} to {}".format, ends[:-1], ends[1:]), "(missing)"]
     else:
         common = values.isin(values.value_counts().index[:_BARS]) | values.isna()
         codes, levels = pd.factorize(values.where(common), sort=True)

@@ -32,8 +32,8 @@ class Plan:
             or if there are limits.
         aimed: whether the plan aims at decisions in doubt, and not at low uncertainty overall.
         awaited: how many earlier rows have no reward yet, and are assumed to get one.
-        efficiency: the continuous design's variance over this list's. At closeness 0, in a batch
-            that is not aimed, no list of this length has less than that share of its variance.
+        efficiency: the continuous design's variance over this list's. At closeness 0, with a budget
+            and no aim, no list of this length has less than that share of its variance.
         spent: what the rows cost, if anything has a cost.
         limit_costs: for each limit, the share by which it raises the continuous design's
             uncertainty; None with no limits. `random_uncertainty` is under the same limits.
@@ -61,7 +61,8 @@ class Plan:
             lines[1] = "Random recruitment was held to the same limits."
         lines.append("If rewards are not linear in the features, random recruitment may do better.")
         if self.efficiency is not None:
-            lines.append(f"The list keeps {self.efficiency:.0%} of the ideal design's precision.")
+            kept = min(self.efficiency, 1)  # a list may pass a design that gave some precision up
+            lines.append(f"The list keeps {kept:.0%} of the continuous design's precision.")
         if self.spent is not None:
             lines.append(f"It costs {self.spent:,.12g}.")
         for name, rise in (self.limit_costs or {}).items():
