@@ -128,7 +128,7 @@ class Cohort:
 
     @property
     def features(self) -> dict[str, str]:
-        """How each feature column was understood: "numbers", "dates", or so many "levels"."""
+        """Whether each feature column was read as "numbers", "dates", or so many "levels"."""
         return {
             entry["column"]: f"{len(entry['levels'])} levels"
             if "levels" in entry
