@@ -69,7 +69,7 @@ class Plan:
             price = f"raises uncertainty by {rise:.1%}" if rise >= 0.005 else "costs under 0.5%"
             lines.append(f"The {name} {price}.")
         if self.aimed:
-            lines.append("This batch aims at the decisions still in doubt, not at that figure.")
+            lines.append("This batch aims at the decisions still in doubt, not at low uncertainty.")
         if self.awaited:
             lines.append(
                 f"This assumes that {self.awaited:,} earlier rows with no reward will still "
