@@ -1,6 +1,13 @@
 """Optimal designs over context-action pairs, each with a proven gap."""
 
-from sclb.design._budgeted import CLOSENESS, BatchDesigner, Contrasts, budgeted_design, unused_pairs
+from sclb.design._budgeted import (
+    CLOSENESS,
+    BatchDesigner,
+    Contrasts,
+    budgeted_design,
+    room_in,
+    unused_pairs,
+)
 from sclb.design._design import Design
 from sclb.design._linear import InfeasibleError
 from sclb.design._optimal import (
@@ -26,6 +33,7 @@ __all__ = [
     "minimax_design",
     "mosek_is_licensed",
     "optimal_design",
+    "room_in",
     "settled_design",
     "settled_g_optimal_design",
     "unused_pairs",

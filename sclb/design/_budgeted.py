@@ -105,7 +105,7 @@ class BatchDesigner:
         self.once_per_context = once_per_context
         self._budget = budget
         self._lam = _checks.positive("lam", lam)
-        self._repeats = repeats and not once_per_context
+        self.repeats = repeats and not once_per_context
         self._offered = problem.available if offered is None else offered
         self._available = np.ascontiguousarray(problem.available.T)
         # A trace of uniform keeps contexts with p = 0 within reach.
@@ -142,7 +142,7 @@ class BatchDesigner:
         unused = np.ascontiguousarray(self.unused(collected).T)
         kind = OncePerContext if self.once_per_context else OncePerPair
         shares = [LinearConstraint(each.A, each.lb / size, each.ub / size) for each in limits]
-        constraints = with_linear(kind(unused, 1 if self._repeats else size), shares)
+        constraints = with_linear(kind(unused, 1 if self.repeats else size), shares)
         counts = np.ascontiguousarray(collected.T)
         features = self._features_after(counts, size, constraints.floor + constraints.start)
         criterion: Criterion
@@ -163,14 +163,13 @@ class BatchDesigner:
 
     def require_room(self, size: int, collected: Floats) -> None:
         """Refuse `size` more pairs, if too few are still on offer."""
-        unused = self.unused(collected)
-        left = (unused.any(axis=1) if self.once_per_context else unused).sum()
-        if size > left and not self._repeats:
+        left = room_in(self.unused(collected), self.once_per_context)
+        if size > left and not self.repeats:
             unit = "contexts" if self.once_per_context else "pairs"
             raise ValueError(f"budget {size:,} is more than the {left:,} {unit} that are unused")
 
     def unused(self, collected: Floats) -> Mask:
-        if self._repeats:
+        if self.repeats:
             return self._offered
         return unused_pairs(self._offered, collected, self.once_per_context)
 
@@ -213,3 +212,8 @@ class BatchDesigner:
 def unused_pairs(offered: Mask, collected: Floats, once_per_context: bool) -> Mask:
     used = collected.any(axis=1, keepdims=True) if once_per_context else collected > 0
     return offered & ~used
+
+
+def room_in(offered: Mask, once_per_context: bool) -> int:
+    """The length of the longest list of different pairs."""
+    return int((offered.any(axis=1) if once_per_context else offered).sum())

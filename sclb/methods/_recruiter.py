@@ -29,7 +29,6 @@ from sclb.sampling import (
 class Batch(NamedTuple):
     contexts: Ints
     actions: Ints
-    aimed: bool  # at the decisions in doubt, and not at overall precision
     efficiency: float | None  # the share of the design's precision that a searched list keeps
 
 
@@ -71,8 +70,6 @@ class Recruiter:
     ) -> None:
         self._problem = problem
         self._lam = lam
-        self._once_per_context = once_per_context
-        self._repeats = repeats and not once_per_context
         self._designer = BatchDesigner(problem, budget, lam, once_per_context, repeats, offered)
         self._rounder = Rounder(problem, once_per_context)
         self._closeness = closeness
@@ -134,17 +131,19 @@ class Recruiter:
     def realise(self, relaxation: Relaxation, rng: np.random.Generator) -> Batch:
         """The second half of `next_batch`: from a design to a list."""
         design, size, counts, contrasts, limits = relaxation
-        closeness = self._closeness_of(contrasts)
-        offered = self._designer.unused(counts)
         contexts, actions = self._rounder.round(design.weights, size, rng)
         if not self._exchanges and not limits:
-            return Batch(contexts, actions, contrasts is not None, None)
+            return Batch(contexts, actions, None)
+        closeness = self._closeness_of(contrasts)
+        offered = self._designer.unused(counts)
         rounded = contexts * self._problem.n_actions + actions
         pairs = self.mended(rounded, design.weights, counts, limits, rng)
         # The penalty's gradient, so that the search has no more reason to stray than the design.
         straying = np.log(design.weights + 1e-300) - self._designer.log_random
         prices = closeness * np.maximum(straying, -2) / size
-        rules = Rules(offered, self._once_per_context, self._repeats, limits, prices)
+        rules = Rules(
+            offered, self._designer.once_per_context, self._designer.repeats, limits, prices
+        )
         objective = self._objective(contrasts)
         search = Exchange(self._problem.phi, self._covariance(counts), objective, rules, pairs, rng)
         exact = not closeness and contrasts is None
@@ -156,7 +155,7 @@ class Recruiter:
         contexts, actions = np.divmod(pairs, self._problem.n_actions)
         if contrasts is None:
             actions = self._relabelling(counts, offered, limits, rng)[actions]
-        return Batch(contexts, actions, contrasts is not None, promised / search.uncertainty)
+        return Batch(contexts, actions, promised / search.uncertainty)
 
     def mended(
         self,
@@ -166,16 +165,16 @@ class Recruiter:
         limits: Sequence[Limit],
         rng: np.random.Generator,
     ) -> Ints:
-        """A list of flat indices, changed as little as it takes to meet the limits exactly."""
+        """A list of flat indices, with a few of them changed to meet the limits exactly."""
         offered = self._designer.unused(counts)
-        mended = repaired(pairs, weights, offered, limits, self._once_per_context, rng)
+        mended = repaired(pairs, weights, offered, limits, self._designer.once_per_context, rng)
         if mended is None:
             raise self.conflict(len(pairs), counts, limits)
         return mended
 
     def conflict(self, size: int | None, counts: Floats, limits: Sequence[Limit]) -> ValueError:
         offered = self._designer.unused(counts)
-        culprits = in_conflict(size, offered, limits, self._once_per_context) or limits
+        culprits = in_conflict(size, offered, limits, self._designer.once_per_context) or limits
         names = " and ".join(limit.name for limit in culprits)
         rows = "any number of" if size is None else f"a budget of {size:,}"
         together = " together" * (len(culprits) > 1)

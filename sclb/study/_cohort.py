@@ -11,7 +11,7 @@ import pandas as pd
 from sclb import _checks
 from sclb._checks import Floats, Ints, Mask
 from sclb._runtime import one_blas_thread
-from sclb.design import CLOSENESS, unused_pairs
+from sclb.design import CLOSENESS, room_in, unused_pairs
 from sclb.methods import Recruiter, doubt
 from sclb.problem import Problem
 from sclb.study import _encoding, _limits
@@ -177,7 +177,7 @@ class Cohort:
         counts[earlier.reporting()] = 1
         unused = unused_pairs(allowed, counts, not self._repeat)
         unused[earlier.people[earlier.dropped]] = False
-        most = int((unused if self._repeat else unused.any(axis=1)).sum())
+        most = room_in(unused, not self._repeat)
         if (budget or 1) > most:
             raise ValueError(
                 f"{self._sheet.name}, column {self._id!r}: budget {budget or 1:,} is above "
@@ -200,11 +200,11 @@ class Cohort:
             fit, _, known = regress(problem, earlier._replace(rewards=sign * earlier.rewards))
             trusted = known.min() >= 2 * self._rows.shape[1]
             contrasts = doubt(problem, fit, rng) if trusted else None
-            pairs, efficiency, limit_costs = recruit(recruiter, terms, contrasts, rng)
+            pairs, efficiency, limit_costs, sizes = recruit(recruiter, terms, contrasts, rng)
             people, chosen = np.divmod(pairs, len(names))
             table = self._listing(people, chosen, names)
             if limits:
-                rivals = random_lists(recruiter, problem, terms, repeats(problem), rng)
+                rivals = random_lists(recruiter, problem, terms, sizes, repeats(problem), rng)
                 plan = assess_against(table, pairs, rivals, problem, earlier)
             else:
                 plan = assess(table, (people, chosen), problem, earlier, unused, self._repeat, rng)
@@ -259,8 +259,7 @@ class Cohort:
 
     def capacity(self, actions: Sequence[str]) -> int:
         """The largest budget that a first plan can have."""
-        allowed = self._allowed(checked_actions(actions))
-        return int((allowed if self._repeat else allowed.any(axis=1)).sum())
+        return room_in(self._allowed(checked_actions(actions)), not self._repeat)
 
     def plot(self, plan: Plan, sizes: pd.DataFrame | None = None) -> "Figure":
         """Draw a plan's recruits against the cohort, column by column, and any `sizes`."""

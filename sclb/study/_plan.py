@@ -87,14 +87,11 @@ def assess(
     repeat: bool,
     rng: np.random.Generator,
 ) -> Plan:
-    def start() -> Ridge:
-        return _observe(Ridge(problem, LAM), *earlier.reporting())
-
     size = len(table)
-    target = _observe(start(), *pairs).gamma()
+    target = _observe(_so_far(problem, earlier), *pairs).gamma()
     weights = random_weights(problem, unused)
     queues = [random_queue(weights, repeat, rng) for _ in range(repeats(problem))]
-    fits = [start() for _ in queues]
+    fits = [_so_far(problem, earlier) for _ in queues]
     most = len(queues[0][0])
     # Lengthen the random studies until they are as precise, guessing from a 1 / n law.
     curve: list[tuple[int, float]] = []
@@ -121,8 +118,7 @@ def assess_against(
     """The same, where limits fix the length of the random `rivals`. Pairs are flat indices."""
 
     def variance(rows: Ints) -> float:
-        fit = _observe(Ridge(problem, LAM), *earlier.reporting())
-        return _observe(fit, *np.divmod(rows, problem.n_actions)).gamma()
+        return _observe(_so_far(problem, earlier), *np.divmod(rows, problem.n_actions)).gamma()
 
     random = float(np.mean(list(map(variance, rivals))))
     return Plan(table, variance(pairs) ** 0.5, random**0.5, None, awaited=_awaited(earlier))
@@ -146,6 +142,10 @@ def _crossing(curve: list[tuple[int, float]], target: float) -> int | None:
         return max(round(size * value / target), 1)
     sizes, values = np.log(curve[::-1]).T
     return round(math.exp(np.interp(math.log(target), values, sizes)))
+
+
+def _so_far(problem: Problem, earlier: Outcomes) -> Ridge:
+    return _observe(Ridge(problem, LAM), *earlier.reporting())
 
 
 def _observe(fit: Ridge, people: Ints, actions: Ints) -> Ridge:

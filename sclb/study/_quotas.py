@@ -28,8 +28,6 @@ def row_costs(fees: Floats, actions: list[str], action_costs: Mapping[str, float
     """The (people, actions) table of what a row costs."""
     if not isinstance(action_costs, Mapping):
         raise ValueError(f"action_costs must be like {{'pill': 3}}; got {action_costs!r}")
-    if not action_costs:
-        return fees[:, None] + np.zeros(len(actions))
     given = {key(name): _money(f"the cost of {name!r}", n) for name, n in action_costs.items()}
     if unknown := [name for name in action_costs if key(name) not in map(key, actions)]:
         raise ValueError(f"{unknown[0]!r} has a cost, but the actions are {actions}")

@@ -29,6 +29,7 @@ class Recruits(NamedTuple):
     pairs: Ints  # flat indices
     efficiency: float | None
     limit_costs: dict[str, float]
+    sizes: tuple[int, int]  # the shortest and the longest list that the terms allow
 
 
 def recruit(
@@ -38,24 +39,28 @@ def recruit(
     def relax(size: int) -> Relaxation:
         return recruiter.relax(size, terms.counts, contrasts, terms.limits)
 
-    size = terms.budget
-    if size is None:
-        size = _least(lambda n: relax(n).design.value / n, *_sizes(recruiter, terms))
+    sizes = (terms.budget, terms.budget) if terms.budget else _sizes(recruiter, terms)
+    size = terms.budget or _least(lambda n: relax(n).design.value / n, *sizes)
     batch = recruiter.realise(relax(size), rng)
     pairs = batch.contexts * terms.unused.shape[1] + batch.actions
     if terms.budget is None:
         pairs = _topped_up(pairs, relax(size).design.weights, terms, rng)
     priced = terms.limits[terms.budget is None :]
     costs = {limit.name: _cost_of(limit, recruiter, relax(size)) for limit in priced}
-    return Recruits(pairs, batch.efficiency, costs)
+    return Recruits(pairs, batch.efficiency, costs, sizes)
 
 
 def random_lists(
-    recruiter: Recruiter, problem: Problem, terms: Terms, count: int, rng: np.random.Generator
+    recruiter: Recruiter,
+    problem: Problem,
+    terms: Terms,
+    sizes: tuple[int, int],
+    count: int,
+    rng: np.random.Generator,
 ) -> list[Ints]:
     """Lists as near to random recruitment as the limits allow, and that meet them exactly."""
     random = random_weights(problem, terms.unused)
-    size = terms.budget or _affordable(random, terms.limits, *_sizes(recruiter, terms))
+    size = terms.budget or _affordable(random, terms.limits, *sizes)
     weights = tilted(random, size, terms.limits)
     lists = []
     for _ in range(count):
