@@ -33,11 +33,7 @@ class Ridge:
 
     def add(self, contexts: ArrayLike, actions: ArrayLike, rewards: ArrayLike) -> "Ridge":
         """Observe one reward for each listed pair."""
-        xs = _indices("contexts", contexts, self.problem.n_contexts)
-        acts = _indices("actions", actions, self.problem.n_actions)
-        observed = _checks.finite_array("rewards", rewards)
-        for name, array in (("actions", acts), ("rewards", observed)):
-            _checks.require_shape(name, array, xs.shape, "as contexts has")
+        xs, acts, observed = checked_samples(self.problem, contexts, actions, rewards)
         self._rewards.append(observed.copy())
         rows, blocks = self.problem.phi.locate(xs, acts)
         for block in range(len(self._gram)):
@@ -111,11 +107,26 @@ def greedy_policy(problem: Problem, theta: ArrayLike) -> Floats:
     """
     estimate = _checks.finite_array("theta", theta)
     _checks.require_shape("theta", estimate, (problem.d,), "one entry per feature")
-    scores = problem.phi.predict(estimate)
+    return greedy_on(problem, problem.phi.predict(estimate))
+
+
+def greedy_on(problem: Problem, scores: Floats) -> Floats:
+    """`greedy_policy` for (actions, contexts) scores, which it may overwrite."""
     if not problem.available.all():
         scores[~problem.available.T] = np.nan
     best = scores >= np.fmax.reduce(scores) - _TIE * np.fmax.reduce(np.abs(scores))
     return (best / best.sum(axis=0)).T
+
+
+def checked_samples(
+    problem: Problem, contexts: ArrayLike, actions: ArrayLike, rewards: ArrayLike
+) -> tuple[Ints, Ints, Floats]:
+    xs = _indices("contexts", contexts, problem.n_contexts)
+    acts = _indices("actions", actions, problem.n_actions)
+    observed = _checks.finite_array("rewards", rewards)
+    for name, array in (("actions", acts), ("rewards", observed)):
+        _checks.require_shape(name, array, xs.shape, "as contexts has")
+    return xs, acts, observed
 
 
 def _indices(name: str, values: ArrayLike, size: int) -> Ints:

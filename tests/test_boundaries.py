@@ -14,7 +14,9 @@ CORE = [
     "features",
     "problem",
     "design ridge",
-    "bounds sampling",
+    "bounds fit sampling",
+    "tails",
+    "shrinkage",
     "methods",
     "simulate rage summaries",
 ]
@@ -31,6 +33,7 @@ ALLOWED |= {
     "experiments": core | {"datasets"},
     "notebook": core | {"datasets", "experiments", "plots"},
     "study": core | {"tables", "plots"},
+    "comparison": core | {"datasets", "experiments", "plots", "study"},
     "__init__": core | {"datasets"},
     "__main__": {"cli"},
 }
