@@ -1,6 +1,6 @@
 """Repeated studies: explore, fit, and score the greedy policy at every budget."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from sclb import _checks
 from sclb._checks import Floats, Ints
 from sclb._runtime import one_blas_thread, progress_bar
+from sclb.fit import Estimator
 from sclb.methods import METHODS, Explore, Method, Setup
-from sclb.problem import Bandit
-from sclb.ridge import Ridge, greedy_policy
+from sclb.problem import Bandit, Problem
+from sclb.ridge import Ridge, greedy_on, greedy_policy
 
 # Trials per task. It must not depend on the number of workers, or rounding could.
 _BATCH = 25
@@ -33,6 +34,7 @@ class Request(NamedTuple):
     replace: bool
     seed: int
     held_out: Bandit | None = None
+    estimator: Callable[[Problem], Estimator] | None = None
 
 
 def simulate(
@@ -48,6 +50,7 @@ def simulate(
     n_jobs: int = -1,
     progress: bool = True,
     cache: Callable[[Request], pd.DataFrame | None] | None = None,
+    estimator: Callable[[Problem], Estimator] | None = None,
 ) -> pd.DataFrame:
     """The simple regret of each method, at each budget, in each trial.
 
@@ -67,6 +70,9 @@ def simulate(
         n_jobs: joblib's number of workers; the backend is the one joblib is configured with.
         progress: show a progress bar once the run has taken a second.
         cache: asked first for the result, as `sclb.experiments.shared` can be.
+        estimator: a fit to score in place of the paper's ridge regression, such as
+            `sclb.shrinkage.Shrinkage`. `estimator(problem).fit(contexts, actions, rewards)` must
+            return an object whose `predict(problem)` gives (contexts, actions) rewards.
 
     Returns:
         A table with columns method, budget, trial and regret.
@@ -82,7 +88,7 @@ def simulate(
     trials = _checks.whole_number("trials", trials)
     seed = _checks.whole_number("seed", seed, 0)
     lam = _checks.positive("lam", lam)
-    request = Request(bandit, chosen, sizes, trials, lam, replace, seed, held_out)
+    request = Request(bandit, chosen, sizes, trials, lam, replace, seed, held_out, estimator)
     if cache is not None and (known := cache(request)) is not None:
         return known
     bandit = bandit() if callable(bandit) else bandit
@@ -114,7 +120,7 @@ def simulate(
             explorers.append(explore)
             bar.update()
         for table in parallel(
-            _task(_run_batch, label, explore, scored, group, numbers, lam, seed)
+            _task(_run_batch, label, explore, scored, group, numbers, lam, seed, estimator)
             for (label, _, group), explore in zip(runs, explorers, strict=True)
             for numbers in batches
         ):
@@ -171,8 +177,10 @@ def _run_batch(
     numbers: range,
     lam: float,
     seed: int,
+    estimator: Callable[[Problem], Estimator] | None,
 ) -> pd.DataFrame:
     bandit = scored["regret"]
+    problems = [each.problem for each in scored.values()]
     rows = []
     trials = [SimulatedTrial(bandit, seed, number) for number in numbers]
     with one_blas_thread():
@@ -181,14 +189,38 @@ def _run_batch(
             samples = trial.samples()
             if (spent := len(samples[0])) != budgets[-1]:
                 raise ValueError(f"method {label!r} pulled {spent} pairs, not {budgets[-1]}")
-            fit = Ridge(bandit.problem, lam)
-            for done, budget in pairwise([0, *budgets]):
-                theta = fit.add(*(column[done:budget] for column in samples)).theta
-                regrets = [
-                    b.unchecked_regret(greedy_policy(b.problem, theta)) for b in scored.values()
-                ]
+            if estimator is None:
+                policies = _ridge_policies(lam, problems, samples, budgets)
+            else:
+                policies = _policies(estimator(bandit.problem), problems, samples, budgets)
+            for budget, tables in zip(budgets, policies, strict=True):
+                regrets = map(Bandit.unchecked_regret, scored.values(), tables)
                 rows.append((label, budget, trial.number, *regrets))
     return pd.DataFrame(rows, columns=["method", "budget", "trial", *scored])
+
+
+def _ridge_policies(
+    lam: float, problems: list[Problem], samples: list[NDArray[Any]], budgets: list[int]
+) -> Iterator[list[Floats]]:
+    """At each budget, the greedy policy in each problem. The samples are from the first."""
+    fit = Ridge(problems[0], lam)
+    for done, budget in pairwise([0, *budgets]):
+        theta = fit.add(*(column[done:budget] for column in samples)).theta
+        yield [greedy_policy(problem, theta) for problem in problems]
+
+
+def _policies(
+    estimator: Estimator, problems: list[Problem], samples: list[NDArray[Any]], budgets: list[int]
+) -> Iterator[list[Floats]]:
+    for budget in budgets:
+        fit = estimator.fit(*(column[:budget] for column in samples))
+        tables = []
+        for problem in problems:
+            name = "the estimator's prediction"
+            scores = _checks.finite_array(name, fit.predict(problem))
+            _checks.require_shape(name, scores, problem.available.shape, "one entry per pair")
+            tables.append(greedy_on(problem, scores.T.copy()))
+        yield tables
 
 
 def _resolve(methods: str | Sequence[str] | Mapping[str, Method]) -> dict[str, Method]:
