@@ -149,7 +149,7 @@ def test_doubt_is_p_times_the_density_of_a_tie():
     problem, rng = random_problem(5, masked=True), np.random.default_rng(0)
     x, a = np.nonzero(problem.available)
     fit, phi = Ridge(problem, 0.1).add(x, a, rng.normal(size=len(x))), problem.features
-    leaders, weights = doubt(problem, fit, rng)
+    leaders, weights, _ = doubt(problem, fit, rng)
     assert (leaders == np.where(problem.available, phi @ fit.theta, -np.inf).argmax(axis=1)).all()
     covariance = fit.noise_variance() * np.linalg.inv(phi[x, a].T @ phi[x, a] + 0.1 * np.eye(4))
     expected = np.zeros((7, 3))

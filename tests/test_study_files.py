@@ -216,7 +216,7 @@ def test_the_suggested_fit_command_runs_in_a_shell(command):
     )
     assert "random recruitment" in planned.stdout
     plan = Path("my plan.csv")
-    plan.write_bytes(plan.read_bytes().replace(b",\n", b",1\n", 50))
+    plan.write_bytes(plan.read_bytes().replace(b",,", b",1,", 50))
     line = f"{planned.stdout.splitlines()[-1]} --force"
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     fitted = subprocess.run(

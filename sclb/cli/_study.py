@@ -6,18 +6,32 @@ import math
 import os
 import re
 import shlex
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from sclb._files import write_atomically
-from sclb.design import CLOSENESS
+from sclb.methods import STUDY_CLOSENESS
 
 if TYPE_CHECKING:
-    from sclb.study import Cohort, Plan
+    from matplotlib.figure import Figure
 
-_ROLES = ("features", "ignore", "categorical", "weight", "eligible", "missing", "dates", "cost")
+    from sclb.study import Cohort, Plan, Policy
+
+_ROLES = (
+    "features",
+    "ignore",
+    "categorical",
+    "weight",
+    "eligible",
+    "missing",
+    "dates",
+    "cost",
+    "cluster",
+)
 
 
 def add_commands(commands: Any) -> None:
@@ -43,6 +57,7 @@ def add_commands(commands: Any) -> None:
     cohort.add_argument("--categorical", **lists, help="columns whose numbers are categories")
     cohort.add_argument("--weight", metavar="COLUMN", help="population weights")
     cohort.add_argument("--cost", metavar="COLUMN", help="what each person costs, for each row")
+    cohort.add_argument("--cluster", metavar="COLUMN", help="groups, such as schools, to hold out")
     cohort.add_argument("--repeat", action="store_true", help="a person may try several actions")
     cohort.add_argument("--dates", choices=["dmy", "mdy"], help="the order of day and month")
     cohort.add_argument(
@@ -72,7 +87,10 @@ def add_commands(commands: Any) -> None:
         help="how many rows may have a level, or with action=NAME, an action",
     )
     plan.add_argument(
-        "--closeness", type=float, default=CLOSENESS, help="the price of straying from the cohort"
+        "--closeness",
+        type=float,
+        default=STUDY_CLOSENESS,
+        help="the price of straying from the cohort",
     )
     plan.add_argument("--plot", type=Path, metavar="FILE", help="draw the plan: .png, .svg or .pdf")
     plan.add_argument("--seed", type=int, default=0, help="default: 0")
@@ -84,6 +102,9 @@ def add_commands(commands: Any) -> None:
     fit = commands.add_parser("fit", parents=[cohort], help="fit a policy to filled-in plans")
     fit.add_argument("plans", type=Path, nargs="+", metavar="plan", help="a filled-in plan")
     fit.add_argument("--actions", **lists, help="the actions (default: those in the plans)")
+    fit.add_argument("--ridge", type=float, help="a fixed penalty (default: learn the shrinkage)")
+    fit.add_argument("--plot", type=Path, metavar="FILE", help="draw what drives the choice")
+    fit.add_argument("--seed", type=int, default=0, help="for the gain's folds (default: 0)")
     fit.set_defaults(run=_fit)
 
     assign = commands.add_parser("assign", parents=[files], help="apply a policy to new people")
@@ -97,17 +118,10 @@ def _plan(arguments: argparse.Namespace) -> None:
         arguments.misused("give --budget, --spend or both")
     if len(dict(arguments.action_cost)) < len(set(arguments.action_cost)):
         arguments.misused("--action-cost gives one action two costs")
-    inputs = [arguments.cohort, *arguments.outcomes]
-    _check_out(arguments, *inputs)
-    if arguments.plot is not None:
-        if arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise ValueError(f"{arguments.plot}: --plot must end in .png, .svg or .pdf")
-        if arguments.plot.resolve() == arguments.out.resolve():
-            raise ValueError(f"{arguments.plot} is both --out and --plot")
-        _check_out(arguments, *inputs, option="plot")
+    _check_outputs(arguments, arguments.cohort, *arguments.outcomes)
     from sclb.study import write_table
 
-    cohort, earlier = _cohort(arguments, arguments.outcomes)
+    cohort, _, earlier = _cohort(arguments, arguments.outcomes)
     plan = cohort.plan(
         _unique(arguments.actions),
         arguments.budget,
@@ -116,7 +130,7 @@ def _plan(arguments: argparse.Namespace) -> None:
         quotas=arguments.quota,
         **{name: getattr(arguments, name) for name in ("seed", "spend", "closeness")},
     )
-    picture = None if arguments.plot is None else _picture(arguments, cohort, plan)
+    picture = _picture(arguments.plot, lambda: _draw_plan(arguments, cohort, plan))
     write_table(plan.table, arguments.out, force=arguments.force)
     if picture is not None:
         write_atomically(arguments.plot, picture, overwrite=arguments.force)
@@ -133,21 +147,38 @@ def _plan(arguments: argparse.Namespace) -> None:
     print(" ", shell_line(list(map(str, line)), windows=os.name == "nt"))
 
 
-def _picture(arguments: argparse.Namespace, cohort: "Cohort", plan: "Plan") -> bytes:
+def _picture(path: Path | None, draw: Callable[[], "Figure"]) -> bytes | None:
+    """The content of the --plot file, if one is wanted."""
+    if path is None:
+        return None
     import matplotlib as mpl
 
     mpl.use("agg")
     from sclb import plots
 
+    figure = draw()
+    content = io.BytesIO()
+    figure.savefig(content, format=path.suffix[1:].lower(), dpi=130)
+    plots.plt.close(figure)
+    return content.getvalue()
+
+
+def _draw_plan(arguments: argparse.Namespace, cohort: "Cohort", plan: "Plan") -> "Figure":
     actions = _unique(arguments.actions)
     most = cohort.capacity(actions)
     budgets = {min(math.ceil(len(plan.table) * share), most) for share in (0.25, 0.5, 1, 1.5, 2)}
     sizes = cohort.sizes(actions, budgets, seed=arguments.seed, closeness=arguments.closeness)
-    figure = cohort.plot(plan, sizes)
-    content = io.BytesIO()
-    figure.savefig(content, format=arguments.plot.suffix[1:].lower(), dpi=130)
-    plots.plt.close(figure)
-    return content.getvalue()
+    return cohort.plot(plan, sizes)
+
+
+def _draw_policy(policy: "Policy", people: pd.DataFrame) -> "Figure":
+    from sclb import plots
+    from sclb.study import plot_drivers
+
+    figure = plots.plt.figure(figsize=(6.4, 4), layout="constrained")
+    with warnings.catch_warnings(action="ignore"):  # reading the cohort has given them already
+        plot_drivers(policy.drivers(people), figure.gca())
+    return figure
 
 
 def shell_line(words: list[str], windows: bool) -> str:
@@ -161,13 +192,17 @@ def shell_line(words: list[str], windows: bool) -> str:
 
 
 def _fit(arguments: argparse.Namespace) -> None:
-    _check_out(arguments, arguments.cohort, *arguments.plans)
-    cohort, plans = _cohort(arguments, arguments.plans)
-    policy = cohort.fit(plans, arguments.actions and _unique(arguments.actions))
+    _check_outputs(arguments, arguments.cohort, *arguments.plans)
+    cohort, people, plans = _cohort(arguments, arguments.plans)
+    actions = arguments.actions and _unique(arguments.actions)
+    policy = cohort.fit(plans, actions, ridge=arguments.ridge, seed=arguments.seed)
+    picture = _picture(arguments.plot, lambda: _draw_policy(policy, people))
     policy.save(arguments.out, force=arguments.force)
+    if picture is not None:
+        write_atomically(arguments.plot, picture, overwrite=arguments.force)
     counts = ", ".join(f"{a} {n:,}" for a, n in zip(policy.actions, policy.outcomes, strict=True))
     print(f"{cohort}\nRewards used: {counts}.\n{_direction(policy.minimise)}")
-    print(f"Wrote {arguments.out}.")
+    print(f"{policy}\nWrote {arguments.out}.")
 
 
 def _assign(arguments: argparse.Namespace) -> None:
@@ -206,6 +241,16 @@ def _direction(minimise: bool) -> str:
     return "Larger rewards are better. If smaller ones are, plan and fit with --minimise."
 
 
+def _check_outputs(arguments: argparse.Namespace, *inputs: Path) -> None:
+    _check_out(arguments, *inputs)
+    if arguments.plot is not None:
+        if arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise ValueError(f"{arguments.plot}: --plot must end in .png, .svg or .pdf")
+        if arguments.plot.resolve() == arguments.out.resolve():
+            raise ValueError(f"{arguments.plot} is both --out and --plot")
+        _check_out(arguments, *inputs, option="plot")
+
+
 def _check_out(arguments: argparse.Namespace, *inputs: Path, option: str = "out") -> None:
     """Refuse before any work. The write itself checks again."""
     out = getattr(arguments, option)
@@ -237,10 +282,10 @@ def _read(paths: list[Path], arguments: argparse.Namespace) -> list[pd.DataFrame
 
 def _cohort(
     arguments: argparse.Namespace, plans: list[Path]
-) -> tuple["Cohort", list[pd.DataFrame]]:
+) -> tuple["Cohort", pd.DataFrame, list[pd.DataFrame]]:
     from sclb.study import Cohort
 
     roles = {name: value for name in _ROLES if (value := getattr(arguments, name)) is not None}
     table, *outcomes = _read([arguments.cohort, *plans], arguments)
     options = {name: getattr(arguments, name) for name in ("id", "repeat", "minimise")}
-    return Cohort(table, **options, **roles), outcomes
+    return Cohort(table, **options, **roles), table, outcomes

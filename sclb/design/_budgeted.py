@@ -26,7 +26,7 @@ from sclb.design._solver import Stop, minimise
 from sclb.design._whitening import WhitenedFeatures, whiten
 from sclb.problem import Problem
 
-# Chosen on synthetic problems and half of Warfarin; the book's chapter shows the alternatives.
+# Suits the paper's ridge fit. A study, whose fit shrinks, does better with more.
 CLOSENESS = 0.1
 
 
@@ -74,10 +74,14 @@ def budgeted_design(
 
 
 class Contrasts(NamedTuple):
-    """How much it matters to compare each action with its context's leading action."""
+    """How much it matters to compare each action with its context's leading action.
+
+    `log_reference` is a design to stay close to, in place of random recruitment.
+    """
 
     leaders: Ints
     weights: Floats  # (contexts, actions)
+    log_reference: Floats | None = None
 
 
 class BatchDesigner:
@@ -118,10 +122,11 @@ class BatchDesigner:
         even = self._available / self._available.sum()
         return whiten(self.problem.phi, even, self._available, self._lam / self._budget)
 
-    @property
-    def log_random(self) -> Floats:
-        """The logarithm of random recruitment's (contexts, actions) design."""
-        return self._log_random.T
+    def log_reference(self, contrasts: Contrasts | None) -> Floats:
+        """The logarithm of the (contexts, actions) design that closeness is measured from."""
+        if contrasts is None or contrasts.log_reference is None:
+            return self._log_random.T
+        return contrasts.log_reference
 
     def solve(
         self,
@@ -151,11 +156,12 @@ class BatchDesigner:
         elif contrasts is None:
             criterion = WorstVariance(features, self.problem.p, self._available)
         else:
-            phi, weights = self.problem.phi.contrasts(*contrasts)
+            phi, weights = self.problem.phi.contrasts(contrasts.leaders, contrasts.weights)
             targets = features if phi is self.problem.phi else features.applied_to(phi)
             criterion = AverageVariance(square_root(targets.moment(weights.T)))
         if _checks.non_negative("closeness", closeness):
-            criterion = KLPenalty(criterion, constraints, self._log_random, closeness)
+            reference = np.ascontiguousarray(self.log_reference(contrasts).T)
+            criterion = KLPenalty(criterion, constraints, reference, closeness)
         design = minimise(criterion, Candidates(features, constraints), stop)
         if not np.isfinite(design.value):
             raise ValueError(f"closeness={closeness:g} is so large that the criterion overflows")

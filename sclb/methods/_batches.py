@@ -1,11 +1,13 @@
-"""Our own methods, which choose their pairs in batches. The paper's theorems cover neither."""
+"""Our own methods, which choose their pairs in batches. The paper's theorems cover none."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from sclb import _checks
+from sclb._checks import Floats, Ints
 from sclb.design import CLOSENESS
+from sclb.methods._planner import STUDY_CLOSENESS, Planner
 from sclb.methods._protocol import Explore, Setup, Trial
 from sclb.methods._recruiter import Recruiter
 from sclb.problem import Problem
@@ -42,8 +44,7 @@ def active_batched(
     exchanges: bool = False,
 ) -> Explore:
     """Equal batches: the first as in `active_capped`, the rest aimed at decisions in doubt."""
-    count = min(_checks.whole_number("batches", batches), setup.budget)
-    sizes = [len(part) for part in np.array_split(np.arange(setup.budget), count)]
+    sizes = batch_sizes(setup.budget, batches)
     recruiter = Recruiter(
         problem,
         setup.budget,
@@ -66,3 +67,37 @@ def active_batched(
                 np.add.at(counts, pairs, 1)
 
     return explore
+
+
+def planned(
+    problem: Problem, setup: Setup, batches: int = 1, closeness: float = STUDY_CLOSENESS
+) -> Explore:
+    """The plans that a study gets: one action a person, in equal batches."""
+    sizes = batch_sizes(setup.budget, batches)
+    planner = Planner(problem, setup.budget, closeness=_checks.non_negative("closeness", closeness))
+    planner.prepare(sizes[0])
+
+    def explore(trials: Sequence[Trial]) -> None:
+        for trial in trials:
+            pairs = planner.next_batch(sizes[0], trial.rng)[:2]
+            pulls = [(*pairs, trial.pull(*pairs))]
+            for size in sizes[1:]:
+                samples = joined(pulls)
+                counts = np.zeros(problem.available.shape)
+                counts[samples[:2]] = 1
+                relaxation = planner.relax(size, counts, planner.aim(*samples))
+                pairs = planner.realise(relaxation, trial.rng)[:2]
+                pulls.append((*pairs, trial.pull(*pairs)))
+
+    return explore
+
+
+def batch_sizes(budget: int, batches: int) -> list[int]:
+    count = min(_checks.whole_number("batches", batches), budget)
+    return [len(part) for part in np.array_split(np.arange(budget), count)]
+
+
+def joined(pulls: Sequence[tuple[Ints, Ints, Floats]]) -> tuple[Ints, Ints, Floats]:
+    """The contexts, actions and rewards of several batches."""
+    contexts, actions, rewards = map(np.concatenate, zip(*pulls, strict=True))
+    return contexts, actions, rewards

@@ -51,7 +51,7 @@ class Recruiter:
     Args:
         closeness: the price of straying from random recruitment, in a batch for overall precision.
         aimed_closeness: the same in a batch that is aimed at the decisions in doubt.
-        exchanges: whether to search. Thousands of simulated batches are too many for it.
+        exchanges: whether to search even where there are no limits.
     """
 
     def __init__(
@@ -132,14 +132,14 @@ class Recruiter:
         """The second half of `next_batch`: from a design to a list."""
         design, size, counts, contrasts, limits = relaxation
         contexts, actions = self._rounder.round(design.weights, size, rng)
-        if not self._exchanges and not limits:
+        if not limits and not self._searches(size):
             return Batch(contexts, actions, None)
         closeness = self._closeness_of(contrasts)
         offered = self._designer.unused(counts)
         rounded = contexts * self._problem.n_actions + actions
         pairs = self.mended(rounded, design.weights, counts, limits, rng)
         # The penalty's gradient, so that the search has no more reason to stray than the design.
-        straying = np.log(design.weights + 1e-300) - self._designer.log_random
+        straying = np.log(design.weights + 1e-300) - self._designer.log_reference(contrasts)
         prices = closeness * np.maximum(straying, -2) / size
         rules = Rules(
             offered, self._designer.once_per_context, self._designer.repeats, limits, prices
@@ -180,6 +180,9 @@ class Recruiter:
         together = " together" * (len(culprits) > 1)
         return ValueError(f"{names} cannot be met{together} with {rows} rows from this cohort")
 
+    def _searches(self, size: int) -> bool:
+        return self._exchanges
+
     def _closeness_of(self, contrasts: Contrasts | None) -> float:
         return self._closeness if contrasts is None else self._aimed_closeness
 
@@ -190,7 +193,7 @@ class Recruiter:
         problem = self._problem
         if contrasts is None:
             return Objective(problem.phi, problem.p[:, None] * problem.available, worst=True)
-        return Objective(*problem.phi.contrasts(*contrasts), worst=False)
+        return Objective(*problem.phi.contrasts(contrasts.leaders, contrasts.weights), worst=False)
 
     def _relabelling(
         self, counts: Floats, offered: Mask, limits: Sequence[Limit], rng: np.random.Generator

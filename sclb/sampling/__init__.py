@@ -1,6 +1,6 @@
 """Turning a design into a list of pairs."""
 
-from sclb.sampling._draws import draw, passive_contexts
+from sclb.sampling._draws import draw, passive_contexts, random_queue, random_weights
 from sclb.sampling._exchange import Exchange, Objective, Rules, gram, uncertainty
 from sclb.sampling._limits import Limit, in_conflict, repaired, size_range, tilted
 from sclb.sampling._rounding import Rounder, round_design
@@ -16,6 +16,8 @@ __all__ = [
     "gram",
     "in_conflict",
     "passive_contexts",
+    "random_queue",
+    "random_weights",
     "repaired",
     "round_design",
     "size_range",

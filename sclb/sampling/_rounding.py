@@ -55,18 +55,24 @@ class Rounder:
 
     def round(self, weights: Floats, budget: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
         expected = budget * weights
+        n_actions = weights.shape[1]
+        if self.once_per_context and (weights == weights[:, :1]).all():
+            # Dealing the actions in turn balances them along the order, as stratifying would.
+            order = self._places(n_actions).argsort()
+            contexts = _picked(expected.sum(axis=1), order, budget, rng)
+            return contexts, np.resize(rng.permutation(n_actions), budget)
         if self.once_per_context:
             expected = self._one_action_each(expected, rng)
-        in_order = expected.ravel()[self.order]
-        counts = np.floor(in_order + 1e-7)  # so that a weight at its cap is certain, and no more
-        fractions = np.where((counts > 0) & (in_order - counts < 1e-5), 0, in_order - counts)
-        counts += _pivot(fractions, budget - int(counts.sum()), rng)
-        return np.divmod(np.repeat(self.order, counts.astype(np.intp)), weights.shape[1])
+        return np.divmod(_picked(expected.ravel(), self.order, budget, rng), n_actions)
+
+    def _places(self, n_actions: int) -> Ints:
+        """Each context's place in the order."""
+        return np.unique(self.order // n_actions, return_index=True)[1].argsort().argsort()
 
     def _one_action_each(self, expected: Floats, rng: np.random.Generator) -> Floats:
         """Move each context's total to one of its actions, drawn in proportion to its share."""
         n_contexts, n_actions = expected.shape
-        place = np.unique(self.order // n_actions, return_index=True)[1].argsort().argsort()
+        place = self._places(n_actions)
         # Steps of the golden ratio are each uniform, and spread evenly among neighbours.
         uniform = (rng.random() + place * (np.sqrt(5) - 1) / 2) % 1
         running = expected.cumsum(axis=1)
@@ -74,6 +80,15 @@ class Rounder:
         moved = np.zeros_like(expected)
         moved[np.arange(n_contexts), chosen] = running[:, -1]
         return moved
+
+
+def _picked(expected: Floats, order: Ints, budget: int, rng: np.random.Generator) -> Ints:
+    """Indices, in this order, each as often as expected, rounded up or down."""
+    in_order = expected[order]
+    counts = np.floor(in_order + 1e-7)  # so that a weight at its cap is certain, and no more
+    fractions = np.where((counts > 0) & (in_order - counts < 1e-5), 0, in_order - counts)
+    counts += _pivot(fractions, budget - int(counts.sum()), rng)
+    return np.repeat(order, counts.astype(np.intp))
 
 
 def _pivot(chances: Floats, total: int, rng: np.random.Generator) -> Floats:

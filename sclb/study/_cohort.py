@@ -11,16 +11,29 @@ import pandas as pd
 from sclb import _checks
 from sclb._checks import Floats, Ints, Mask
 from sclb._runtime import one_blas_thread
-from sclb.design import CLOSENESS, room_in, unused_pairs
-from sclb.methods import Recruiter, doubt
+from sclb.design import room_in, unused_pairs
+from sclb.fit import CentredRidge
+from sclb.methods import STUDY_CLOSENESS, Planner
 from sclb.problem import Problem
+from sclb.shrinkage import Shrinkage
 from sclb.study import _encoding, _limits
 from sclb.study._actions import ELIGIBILITY_ADVICE, actions_in, checked_actions, eligibility
+from sclb.study._chances import to_record
 from sclb.study._figures import column_to_draw, plot_recruits
-from sclb.study._fitting import concerns, enough_rewards, regress
-from sclb.study._ids import CHECK, OUTCOME_COLUMNS, ROW_NUMBER, Fingerprints, ids_of, likely_id
+from sclb.study._fitting import concerns, enough_rewards, on_encoded
+from sclb.study._gain import gain_of
+from sclb.study._ids import (
+    ACTION_CHANCE,
+    CHECK,
+    COHORT_WEIGHT,
+    OUTCOME_COLUMNS,
+    ROW_NUMBER,
+    Fingerprints,
+    ids_of,
+    likely_id,
+)
 from sclb.study._outcomes import Outcomes, Tables, as_sheets, match
-from sclb.study._plan import LAM, Plan, assess, assess_against, repeats
+from sclb.study._plan import Plan, assess, assess_against, repeats
 from sclb.study._policy import ADDED_COLUMNS, Policy
 from sclb.study._quotas import amounts, quota_limits, row_costs, spend_limit
 from sclb.study._recruiting import Terms, random_lists, recruit
@@ -51,6 +64,8 @@ class Cohort:
         minimise: whether a smaller reward is better.
         dates: "dmy" or "mdy", for dates whose day and month could be either way round.
         cost: a column of what it costs to recruit each person, for each row of a plan.
+        cluster: a column of groups, such as schools, whose members' rewards are not independent.
+            A fit's gain is then judged on whole groups that were held out.
 
     Example:
         >>> import pandas as pd
@@ -82,6 +97,7 @@ class Cohort:
         minimise: bool = False,
         dates: str | None = None,
         cost: str | None = None,
+        cluster: str | None = None,
     ) -> None:
         _checks.instance("table", table, pd.DataFrame)
         if dates not in (None, *ORDERS):
@@ -99,7 +115,10 @@ class Cohort:
         id_column = likely_id(sheet, wanted or []) if id is None else as_text(id)
         self._id = id_column or ROW_NUMBER
         roles = [name for name in (id_column, weight, eligible, cost) if name is not None]
+        if cluster is not None and key(cluster) not in map(key, wanted or []):
+            roles.append(cluster)
         columns = _feature_columns(sheet, wanted, roles, _listed(ignore), _listed(categorical))
+        groups = None if cluster is None else sheet.text(cluster)
         ids = ids_of(sheet, id_column)
         weights: Floats = np.ones(len(sheet))
         if weight is not None:
@@ -118,6 +137,9 @@ class Cohort:
         self._rows = rows[self._order]
         self._weights = weights[self._order]
         self._fees = fees[self._order]
+        self._clusters = np.arange(len(ids))
+        if groups is not None:
+            self._clusters = np.unique(groups, return_inverse=True)[1][self._order]
 
     def __str__(self) -> str:
         lines = [f"  {entry['column']}: {_encoding.describe(entry)}" for entry in self._encoding]
@@ -146,19 +168,20 @@ class Cohort:
         spend: float | None = None,
         action_costs: Mapping[str, float] | None = None,
         quotas: Sequence[str] = (),
-        closeness: float = CLOSENESS,
+        closeness: float = STUDY_CLOSENESS,
     ) -> Plan:
         """Choose `budget` people, and an action for each.
 
-        `outcomes` are earlier plans, whose people are not recruited again. Once they hold twice
-        as many rewards as each action has coefficients, for every action, the new batch is aimed
-        at the decisions still in doubt, and no longer at overall precision. A reward of
+        `outcomes` are earlier plans, whose people are not recruited again. Once they hold 20
+        rewards, with some for every action, the new batch is aimed at the decisions still in
+        doubt, and no longer at overall precision. A reward of
         "dropped" or "withdrew" marks a drop-out, who is not counted on and not recruited again.
 
         A row costs its person's `cost` plus its action's entry in `action_costs`, and the rows
         cost at most `spend`, which may replace the budget. `quotas` count this plan's rows:
         "site=West:15..", "site=North:..50", "action=pill:10..45". `closeness` is the price of
-        straying from random recruitment, which guards against a wrong model.
+        straying from random recruitment, which guards against a wrong model; 0 trusts the model
+        fully, tails included.
         """
         names = checked_actions(actions)
         if budget is None and spend is None:
@@ -187,22 +210,22 @@ class Cohort:
             )
         terms = Terms(budget, limits, counts, unused, self._repeat)
         with one_blas_thread():
-            recruiter = Recruiter(
+            recruiter = Planner(
                 problem,
                 budget or most,
-                LAM,
                 not self._repeat,
                 offered=unused,
                 closeness=_checks.non_negative("closeness", closeness),
                 progress=True,
             )
-            sign = -1 if self._minimise else 1
-            fit, _, known = regress(problem, earlier._replace(rewards=sign * earlier.rewards))
-            trusted = known.min() >= 2 * self._rows.shape[1]
-            contrasts = doubt(problem, fit, rng) if trusted else None
-            pairs, efficiency, limit_costs, sizes = recruit(recruiter, terms, contrasts, rng)
+            contrasts = recruiter.aim(*self._larger_is_better(earlier).rewarded())
+            drawn, design, efficiency, limit_costs, sizes = recruit(
+                recruiter, terms, contrasts, rng
+            )
+            pairs = np.sort(drawn)
             people, chosen = np.divmod(pairs, len(names))
             table = self._listing(people, chosen, names)
+            table = table.assign(**to_record(problem, design, unused, pairs))
             if limits:
                 rivals = random_lists(recruiter, problem, terms, sizes, repeats(problem), rng)
                 plan = assess_against(table, pairs, rivals, problem, earlier)
@@ -243,7 +266,7 @@ class Cohort:
         budgets: Iterable[int],
         *,
         seed: int = 0,
-        closeness: float = CLOSENESS,
+        closeness: float = STUDY_CLOSENESS,
     ) -> pd.DataFrame:
         """The uncertainty of a plan and of random recruitment at each budget; see `plot_sizes`."""
         with warnings.catch_warnings():
@@ -272,38 +295,74 @@ class Cohort:
         }
         return plot_recruits(columns, self._weights, recruits, sizes)
 
-    def fit(self, outcomes: Tables, actions: Sequence[str] | None = None) -> Policy:
-        """Fit a policy to one or more filled-in plans. Warns of missing or too few rewards."""
+    def fit(
+        self,
+        outcomes: Tables,
+        actions: Sequence[str] | None = None,
+        *,
+        ridge: float | None = None,
+        seed: int = 0,
+    ) -> Policy:
+        """Fit a policy to filled-in plans or a finished trial, and estimate what it gains.
+
+        The fit is `sclb.shrinkage.Shrinkage`, which learns how far to personalise. `ridge` gives
+        plain ridge regression for each action instead, with that penalty. `seed` fixes the folds
+        of the gain's estimate, and has no effect on the policy. Missing or too few rewards give
+        a warning.
+        """
         sheets = self._sheets(outcomes, "outcomes", "reward")
         names = actions_in(sheets) if actions is None else checked_actions(actions)
-        rows = self._match(sheets, names, self._allowed(names), final=True)
-        problem = Problem.per_action(self._rows, len(names))
-        with one_blas_thread():
-            fit, offset, known = regress(problem, rows)
-        if not known.any():
+        allowed = self._allowed(names)
+        rows = self._match(sheets, names, allowed, final=True)
+        rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
+        problem = self._problem(allowed)
+        signed = self._larger_is_better(rows)
+        samples = signed.rewarded()
+        if not samples[0].size:
             where = ", ".join(sheet.name for sheet in sheets) or "outcomes"
             raise ValueError(f"{where}, column 'reward': no row has a reward yet")
         for message in concerns(rows, names, self._rows, self._encoding):
             warnings.warn(message, stacklevel=2)
-        coefficients = fit.theta.reshape(len(names), -1)
-        coefficients[:, 0] += offset
+        with one_blas_thread():
+            estimator = (
+                Shrinkage(problem)
+                if ridge is None
+                else CentredRidge(problem, _checks.positive("ridge", ridge))
+            )
+            fit = estimator.fit(*samples)
+            gain = gain_of(fit, estimator, problem, signed, self._clusters, rng)
+            coefficients, roots = on_encoded(fit, -1 if self._minimise else 1)
         return Policy(
             self._id,
             self._eligible,
             names,
-            known.tolist(),
-            fit.noise_variance() ** 0.5,
+            np.bincount(samples[1], minlength=len(names)).tolist(),
+            fit.noise,
             self._encoding,
             coefficients,
-            fit.inverse_root(),
+            roots,
             self._minimise,
             self._missing,
+            names[gain.best_action],
+            gain.gain,
+            gain.se,
+            gain.note,
+            fit.limits,
         )
 
+    def problem(self, actions: Sequence[str]) -> Problem:
+        """The encoded people, in order of id."""
+        return self._problem(self._allowed(checked_actions(actions)))
+
+    def _larger_is_better(self, rows: Outcomes) -> Outcomes:
+        return rows._replace(rewards=-rows.rewards) if self._minimise else rows
+
     def _listing(self, people: Ints, actions: Ints, names: list[str]) -> pd.DataFrame:
-        listed = np.lexsort((actions, people))
-        ids = self._ids[people[listed]]
-        columns = {self._id: ids, "action": np.array(names)[actions[listed]], "reward": np.nan}
+        columns = {
+            self._id: self._ids[people],
+            "action": np.array(names)[actions],
+            "reward": np.nan,
+        }
         table = pd.DataFrame(columns)
         if self._fingerprints:
             table[CHECK] = self._fingerprints.of(table[self._id])
@@ -358,7 +417,7 @@ def _feature_columns(
     taken = set(map(key, roles + ignore))
     if features is None:
         # In a finished trial these are the outcomes, which no newcomer will have.
-        taken.update(OUTCOME_COLUMNS)
+        taken.update(OUTCOME_COLUMNS, (ACTION_CHANCE, COHORT_WEIGHT))
         features = [as_text(name) for name in sheet.table.columns if key(name) not in taken]
     elif both := [name for name in features if key(name) in taken]:
         raise ValueError(f"features includes {both[0]!r}, which has another role or is ignored")

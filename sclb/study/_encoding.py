@@ -88,6 +88,14 @@ def width(encoding: Encoding) -> int:
     return 1 + sum(map(_width, encoding))
 
 
+def spans(encoding: Encoding) -> dict[str, slice]:
+    """Where each column's features lie."""
+    ends = np.cumsum([1, *map(_width, encoding)])
+    return {
+        entry["column"]: slice(*ends[place : place + 2]) for place, entry in enumerate(encoding)
+    }
+
+
 def require_size(sheet: Sheet, columns: int, n_actions: int) -> None:
     if len(sheet) * columns * max(n_actions, 2) > _limits.CELLS:
         raise ValueError(
@@ -230,11 +238,10 @@ def _gaps(values: Any) -> Mask:
 def _features(sheet: Sheet, encoding: Encoding, values: list[Any]) -> Floats:
     features = np.zeros((len(sheet), width(encoding)))
     features[:, 0] = 1
-    first = 1
+    places = spans(encoding)
     filled = []
     for entry, column in zip(encoding, values, strict=True):
-        part = features[:, first : first + _width(entry)]
-        first += _width(entry)
+        part = features[:, places[entry["column"]]]
         gaps = _gaps(column)
         if "levels" in entry:
             _set_indicators(part, entry, column, gaps)

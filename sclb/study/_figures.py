@@ -1,4 +1,4 @@
-"""Pictures of a plan. Matplotlib is slow to import, so each function imports it."""
+"""Pictures of a plan and of a policy. Matplotlib is slow to import, so each function imports it."""
 
 import math
 from typing import TYPE_CHECKING
@@ -27,6 +27,24 @@ def plot_sizes(sizes: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
         ax.plot(sizes[column], **{**plots.style(method), "label": f"{column} recruitment"})
     ax.set(xlabel="budget", ylabel="uncertainty (noise = 1)", ylim=0)
     ax.legend(loc="lower left")
+    return ax
+
+
+def plot_drivers(drivers: pd.Series, ax: "Axes | None" = None) -> "Axes":
+    """Plot the columns that most often decide the action, from what `Policy.drivers` returns."""
+    from sclb import plots
+
+    ax = ax or plots.plt.gca()
+    shown = 100 * drivers.nlargest(_PANELS)
+    ax.barh(range(len(shown)), shown, color=plots.style("passive")["color"])
+    ax.set_yticks(range(len(shown)), map(_plain, shown.index))
+    ax.set(xlabel="% whose action changes without the column", xlim=(0, None if shown.any() else 1))
+    ax.invert_yaxis()
+    if not shown.any():
+        text = "No column changes anyone's action."
+        ax.text(0.5, 0.5, text, ha="center", transform=ax.transAxes)
+    elif len(shown) < len(drivers):
+        ax.set_title(f"The top {len(shown)} of {len(drivers)} columns")
     return ax
 
 

@@ -4,25 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sclb._checks import Floats, Ints
-from sclb.problem import Problem
-from sclb.ridge import Ridge
+from sclb._checks import Floats
+from sclb.fit import Fit
 from sclb.study._actions import listed_actions
 from sclb.study._encoding import Encoding
 from sclb.study._outcomes import Outcomes
-from sclb.study._plan import LAM
 from sclb.tables import key
 
 
-def regress(problem: Problem, rows: Outcomes) -> tuple[Ridge, float, Ints]:
-    """The fit to the rewards so far, their mean, and their number for each action."""
-    known = ~np.isnan(rows.rewards)
-    # Centred, so that the prior pulls towards the mean reward and not towards zero.
-    offset = float(rows.rewards[known].mean()) if known.any() else 0.0
-    fit = Ridge(problem, LAM).add(
-        rows.people[known], rows.actions[known], rows.rewards[known] - offset
-    )
-    return fit, offset, np.bincount(rows.actions[known], minlength=problem.n_actions)
+def on_encoded(fit: Fit, sign: int) -> tuple[Floats, Floats]:
+    """A fit's coefficients and roots, with its own intercept merged into the encoding's."""
+    merge = np.eye(fit.coefficients.shape[1])[:, 1:]
+    merge[0, 0] = 1
+    return sign * fit.coefficients @ merge, np.linalg.qr(fit.roots @ merge).R
 
 
 def enough_rewards(features: Floats) -> int:

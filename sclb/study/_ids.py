@@ -13,6 +13,8 @@ from sclb.tables import ROW_NAMES, Sheet, as_text, key
 ROW_NUMBER = "row_number"
 CHECK = "row_check"
 OUTCOME_COLUMNS = ("action", "reward")
+ACTION_CHANCE = "action_chance"
+COHORT_WEIGHT = "cohort_weight"
 
 
 def likely_id(sheet: Sheet, features: list[str]) -> str | None:

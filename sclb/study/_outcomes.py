@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sclb._checks import Floats, Ints, Mask
+from sclb.study._ids import ACTION_CHANCE, COHORT_WEIGHT
 from sclb.tables import Sheet, key, listed, where
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
@@ -31,6 +32,14 @@ class Outcomes(NamedTuple):
     actions: Ints
     rewards: Floats  # NaN while still awaited, and for a drop-out
     dropped: Mask
+    action_chances: Floats  # these two are NaN where they were not recorded
+    cohort_weights: Floats
+    planned: Mask  # whether the row's table has a column for its weight
+
+    def rewarded(self) -> tuple[Ints, Ints, Floats]:
+        """The people, actions and rewards of the rows that have one."""
+        known = ~np.isnan(self.rewards)
+        return self.people[known], self.actions[known], self.rewards[known]
 
     def reporting(self) -> tuple[Ints, Ints]:
         """The pairs that have a reward, or are expected to."""
@@ -58,7 +67,9 @@ def match(
     """
     seen: dict[object, str] = {}
     nobody = np.empty(0, dtype=np.intp)
-    parts = [Outcomes(nobody, nobody, np.empty(0), np.empty(0, dtype=bool))]
+    no_numbers = np.empty(0)
+    no_flags = np.empty(0, dtype=bool)
+    parts = [Outcomes(nobody, nobody, no_numbers, no_flags, no_numbers, no_numbers, no_flags)]
     for sheet, named in zip(sheets, who, strict=True):
         people = ids.get_indexer(pd.Index(named, dtype=object))
         if unknown := [i for i in np.flatnonzero(people < 0).tolist() if named[i]]:
@@ -73,7 +84,8 @@ def match(
         if final and (waiting := np.flatnonzero(np.isnan(rewards) & ~dropped)).size:
             text = f"{len(waiting):,} row(s) without a reward were left out"
             warnings.warn(f"{sheet.name}: {text}: {sheet.rows(waiting)}", stacklevel=4)
-        parts.append(Outcomes(people, chosen, rewards, dropped))
+        planned = np.full(len(sheet), sheet.has(COHORT_WEIGHT))
+        parts.append(Outcomes(people, chosen, rewards, dropped, *_chances(sheet), planned))
     _warn_of_mixed_units(sheets, [part.rewards for part in parts[1:]])
     rows = Outcomes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     order = np.lexsort((rows.actions, rows.people))  # so that the order of rows changes nothing
@@ -117,6 +129,18 @@ def _rewards(sheet: Sheet) -> tuple[Floats, Mask]:
         sheet.fault("reward", answers, "yes and no are mixed with numbers", "use one or the other")
     sheet.warn_of_oddities("reward", rewards)
     return rewards, dropped
+
+
+def _chances(sheet: Sheet) -> tuple[Floats, Floats]:
+    chances, weights = (
+        sheet.numbers(column) if sheet.has(column) else np.full(len(sheet), np.nan)
+        for column in (ACTION_CHANCE, COHORT_WEIGHT)
+    )
+    advice = "leave it blank if it is unknown"
+    impossible = np.flatnonzero((chances <= 0) | (chances > 1))
+    sheet.fault(ACTION_CHANCE, impossible, "a chance must be above 0 and at most 1", advice)
+    sheet.fault(COHORT_WEIGHT, np.flatnonzero(weights < 0), "the weight is negative", advice)
+    return chances, weights
 
 
 def _warn_of_mixed_units(sheets: list[Sheet], rewards: list[Floats]) -> None:

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sclb._checks import Ints, Mask
+from sclb.methods import STUDY_LAM
 from sclb.problem import Problem
 from sclb.ridge import Ridge
+from sclb.sampling import random_queue, random_weights
 from sclb.study._outcomes import Outcomes
-from sclb.study._recruiting import random_queue, random_weights
-
-# A weak prior on the encoded features: a tenth of an observation for each coefficient.
-LAM = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +23,8 @@ class Plan:
 
     Attributes:
         table: the id column, `action`, and `reward` to fill in. If no id column was named, there is
-            also `row_check`, which must be kept.
+            also `row_check`. Last come `action_chance` and `cohort_weight`, from which a fit
+            estimates its gain. Keep them all.
         uncertainty: once these rows, and any earlier ones, have outcomes.
         random_uncertainty: the same for as many rows recruited at random.
         random_equivalent: about how many random rows match the plan; None if all are too few,
@@ -145,7 +144,7 @@ def _crossing(curve: list[tuple[int, float]], target: float) -> int | None:
 
 
 def _so_far(problem: Problem, earlier: Outcomes) -> Ridge:
-    return _observe(Ridge(problem, LAM), *earlier.reporting())
+    return _observe(Ridge(problem, STUDY_LAM), *earlier.reporting())
 
 
 def _observe(fit: Ridge, people: Ints, actions: Ints) -> Ridge:

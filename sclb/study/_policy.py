@@ -17,13 +17,13 @@ from sclb._files import write_atomically
 from sclb.problem import Problem
 from sclb.study import _limits
 from sclb.study._actions import checked_actions, eligibility
-from sclb.study._encoding import Encoding, encode, require_size, width
+from sclb.study._encoding import Encoding, encode, require_size, spans, width
 from sclb.study._ids import ROW_NUMBER, ids_of, likely_id
 from sclb.study._saving import keep_rewards
 from sclb.tables import ORDERS, Sheet, as_text, decode, raise_faults, read_limited
 
 _FORMAT = "sclb-policy"
-_VERSION = 2
+_VERSION = 3
 ADDED_COLUMNS = ("action", "reward", "predicted_reward", "lead", "lead_se")
 
 
@@ -39,6 +39,11 @@ class Policy:
         noise: the residual standard deviation.
         minimise: whether a smaller reward is better.
         missing: the codes that stand for a missing value.
+        best_action: the one action that is predicted to be best, if everyone must have the same.
+        gain: how much better the policy's mean reward is than that action's, over the whole
+            cohort. Positive is better, even if the reward is minimised. It is estimated out of
+            sample, and is None where that cannot be done; `print(policy)` says why.
+        gain_se: its standard error. Policies saved before version 3 have none of these three.
     """
 
     id: str
@@ -51,6 +56,29 @@ class Policy:
     _covariance_roots: Floats = field(repr=False)
     minimise: bool = False
     missing: list[str] = field(default_factory=list)
+    best_action: str | None = None
+    gain: float | None = None
+    gain_se: float | None = None
+    _gain_note: str = field(default="", repr=False)
+    _limits: Floats | None = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        if self.best_action is None:
+            return "This policy was saved with no estimate of its gain; fit it again to get one."
+        lines = [f"Best single action: {self.best_action}."]
+        if self.gain is not None and self.gain_se is not None:
+            low = self.gain - 1.96 * self.gain_se
+            high = self.gain + 1.96 * self.gain_se
+            if self.gain_se:
+                interval = f"95% interval {low:+.3g} to {high:+.3g}"
+                lines.append(f"Gain of the policy over it: {self.gain:+.3g} ({interval}).")
+            verdict = "There is evidence of a gain from personalising."
+            if low <= 0:
+                verdict = "There is no evidence of a gain from personalising."
+            if high < 0:
+                verdict += f" Giving everyone {self.best_action} is better."
+            return "\n".join([*lines, self._gain_note, verdict])
+        return "\n".join([*lines, self._gain_note])
 
     def assign(
         self,
@@ -77,7 +105,7 @@ class Policy:
         id = id or (self.id if sheet.has(self.id) else likely_id(sheet, features))
         ids = ids_of(sheet, id)
         allowed = eligibility(sheet, eligible, self.actions)
-        problem = Problem.per_action(encode(sheet, self._encoding), len(self.actions))
+        problem = Problem.per_action(self._features(sheet), len(self.actions))
         reasons = _reasons(sheet)
         allowed[reasons != ""] = False
         sign = -1 if self.minimise else 1
@@ -100,6 +128,24 @@ class Policy:
         if reasons.any():
             table.insert(len(table.columns), "reason", reasons, allow_duplicates=True)
         return table
+
+    def drivers(self, people: pd.DataFrame) -> pd.Series:
+        """The share of these people whose action changes if each column is held at its mean.
+
+        Eligibility is ignored. Columns that carry the same information share the credit, and none
+        of this says what causes what. See `plot_drivers`.
+        """
+        sheet = Sheet(people, "people", self.id, self.missing)
+        sheet.require([entry["column"] for entry in self._encoding])
+        rows = self._features(sheet)
+        raise_faults([sheet])
+        slopes = self._coefficients[np.array(self.outcomes) > 0].T * (-1 if self.minimise else 1)
+        scores = rows @ slopes
+        shares = {}
+        for column, part in spans(self._encoding).items():
+            without = scores - (rows[:, part] - rows[:, part].mean(axis=0)) @ slopes[part]
+            shares[column] = np.mean(without.argmax(axis=1) != scores.argmax(axis=1))
+        return pd.Series(shares, dtype=float).sort_values(ascending=False, kind="stable")
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write JSON. An existing file raises FileExistsError unless `force` is set."""
@@ -127,10 +173,16 @@ class Policy:
                 f"{_VERSION}, that this release reads; upgrade sclb"
             )
         try:
-            return _checked(_from_version_1(stored) if stored["version"] == 1 else stored)
+            for upgrade in (_from_version_1, _from_version_2)[int(stored["version"]) - 1 :]:
+                stored = upgrade(stored)
+            return _checked(stored)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
             raise ValueError(f"{path}: the policy is damaged: {cause}") from None
+
+    def _features(self, sheet: Sheet) -> Floats:
+        rows = encode(sheet, self._encoding)
+        return rows if self._limits is None else np.clip(rows, *self._limits)
 
 
 def _reasons(sheet: Sheet) -> NDArray[np.object_]:
@@ -153,6 +205,11 @@ def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
         for entry in stored["encoding"]
     ]
     return stored | {"encoding": encoding, "minimise": False, "missing": []}
+
+
+def _from_version_2(stored: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 clipped nothing, and had no estimate of the gain."""
+    return stored | dict.fromkeys(("best_action", "gain", "gain_se", "limits")) | {"gain_note": ""}
 
 
 def _check_entry(entry: dict[str, Any]) -> None:
@@ -204,4 +261,29 @@ def _checked(stored: dict[str, Any]) -> Policy:
         arrays[2],
         stored["minimise"],
         list(stored["missing"]),
+        *_checked_gain(stored, actions),
+        _checked_limits(stored["limits"], k),
     )
+
+
+def _checked_gain(
+    stored: dict[str, Any], actions: list[str]
+) -> tuple[str | None, float | None, float | None, str]:
+    best = stored["best_action"]
+    if best not in (None, *actions):
+        raise ValueError(f"best_action {best!r} is not among the actions")
+    _checks.instance("gain_note", stored["gain_note"], str)
+    if stored["gain"] is None and stored["gain_se"] is None:
+        return best, None, None, stored["gain_note"]
+    gain = _checks.finite_array("gain", stored["gain"]).item()
+    return best, gain, _checks.non_negative("gain_se", stored["gain_se"]), stored["gain_note"]
+
+
+def _checked_limits(stored: Any, width: int) -> Floats | None:
+    if stored is None:
+        return None
+    limits = _checks.finite_array("limits", stored)
+    _checks.require_shape("limits", limits, (2, width), "to match the encoding")
+    if (limits[0] > limits[1]).any():
+        raise ValueError("limits has a lowest value above its highest")
+    return limits

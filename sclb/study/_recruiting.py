@@ -12,7 +12,7 @@ from sclb._checks import Floats, Ints, Mask
 from sclb.design import Contrasts
 from sclb.methods import Recruiter, Relaxation
 from sclb.problem import Problem
-from sclb.sampling import Limit, draw, size_range, tilted
+from sclb.sampling import Limit, random_queue, random_weights, size_range, tilted
 
 
 class Terms(NamedTuple):
@@ -27,6 +27,7 @@ class Terms(NamedTuple):
 
 class Recruits(NamedTuple):
     pairs: Ints  # flat indices
+    design: Floats  # the (people, actions) weights that they were drawn from
     efficiency: float | None
     limit_costs: dict[str, float]
     sizes: tuple[int, int]  # the shortest and the longest list that the terms allow
@@ -47,7 +48,7 @@ def recruit(
         pairs = _topped_up(pairs, relax(size).design.weights, terms, rng)
     priced = terms.limits[terms.budget is None :]
     costs = {limit.name: _cost_of(limit, recruiter, relax(size)) for limit in priced}
-    return Recruits(pairs, batch.efficiency, costs, sizes)
+    return Recruits(pairs, relax(size).design.weights, batch.efficiency, costs, sizes)
 
 
 def random_lists(
@@ -68,23 +69,6 @@ def random_lists(
         pairs = (people * problem.n_actions + actions)[:size]
         lists.append(recruiter.mended(pairs, weights, terms.counts, terms.limits, rng))
     return lists
-
-
-def random_weights(problem: Problem, unused: Mask) -> Floats:
-    """People by population weight, each with a random eligible action."""
-    shares = problem.available / problem.available.sum(axis=1, keepdims=True)
-    return (problem.p[:, None] + 1e-15) * shares * unused
-
-
-def random_queue(weights: Floats, repeat: bool, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Everyone with any weight, in the order of draws without replacement."""
-    if repeat:
-        return draw(weights, int(np.count_nonzero(weights)), rng, replace=False)
-    totals = weights.sum(axis=1)
-    people = np.flatnonzero(totals)
-    people = people[np.argsort(rng.standard_exponential(len(people)) / totals[people])]
-    running = weights[people].cumsum(axis=1)
-    return people, (running > rng.random((len(people), 1)) * running[:, -1:]).argmax(axis=1)
 
 
 def _affordable(random: Floats, limits: Sequence[Limit], low: int, high: int) -> int:
