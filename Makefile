@@ -43,7 +43,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.run
 
 curves: $(READY)
-	$(BIN)/python -c 'from sclb.experiments import store_jester_curves; store_jester_curves()'
+	$(BIN)/python -c 'from sclb import comparison, experiments; experiments.store_jester_curves(*comparison.TABLES.values())'
 
 pins: $(READY)
 	$(INSTALL) --editable ".[pins]"

@@ -13,27 +13,31 @@ from sclb import experiments
 from sclb._files import write_atomically
 from sclb.experiments import EXPERIMENTS, STORED_NOTICE, slug
 
+_NAMES = (*experiments.NAMES, "comparison")
+
 
 def add_commands(commands: Any) -> None:
     parser = commands.add_parser("reproduce", help="run experiments; write figures and curves")
-    names = ", ".join(experiments.NAMES)
+    names = ", ".join(_NAMES)
     parser.add_argument("names", nargs="*", metavar="EXPERIMENT", help=f"{names} (default: all)")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="output folder")
     parser.set_defaults(run=_reproduce)
 
 
 def _reproduce(arguments: argparse.Namespace) -> None:
-    names = list(dict.fromkeys(arguments.names or experiments.NAMES))
-    if unknown := [name for name in names if name not in experiments.NAMES]:
-        raise ValueError(
-            f"unknown experiment {unknown[0]!r}; choose from {', '.join(experiments.NAMES)}"
-        )
+    names = list(dict.fromkeys(arguments.names or _NAMES))
+    if unknown := [name for name in names if name not in _NAMES]:
+        raise ValueError(f"unknown experiment {unknown[0]!r}; choose from {', '.join(_NAMES)}")
     arguments.out.mkdir(parents=True, exist_ok=True)
-    if any(map(experiments.is_stored, names)):
+    named = [name for name in names if name in EXPERIMENTS]
+    compared = "comparison" in names
+    if any(map(experiments.is_stored, named)) or (compared and experiments.is_stored("jester")):
         print(f"sclb: {STORED_NOTICE}", file=sys.stderr)
-    for name in names:
+    for name in named:
         _write(arguments.out, _files(name))
-    _write(arguments.out, {"scorecard.csv": _csv(experiments.scorecard(names))})
+    if compared:
+        _write(arguments.out, _comparison_files())
+    _write(arguments.out, {"scorecard.csv": _csv(experiments.scorecard(named))})
 
 
 def _files(name: str) -> dict[str, bytes]:
@@ -60,6 +64,16 @@ def _files(name: str) -> dict[str, bytes]:
         stem = name if len(experiment.settings) == 1 else f"{name}-{slug(str(setting))}"
         files[f"{stem}.png"] = _png(draw(part))
     return files
+
+
+def _comparison_files() -> dict[str, bytes]:
+    from sclb import comparison, plots
+
+    plots.plt.switch_backend("agg")
+    runs = comparison.results()
+    groups = runs.groupby(["setting", "method", "fit", "budget"], sort=False)
+    table = groups["regret"].agg(mean="mean", se="sem").reset_index()
+    return {"comparison.csv": _csv(table), "comparison.png": _png(comparison.figure(runs))}
 
 
 def _write(folder: Path, files: dict[str, bytes]) -> None:

@@ -1,0 +1,47 @@
+"""The comparison's results, and the changes in regret that summarise them."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from sclb.comparison._problems import DEVELOPMENT, SYNTHETIC, TEST
+from sclb.comparison._runs import runs
+from sclb.experiments import Table, slug
+
+Entry = tuple[str, str]  # a method and a fit
+
+_ROLES = {"test": TEST, "development": DEVELOPMENT, "synthetic": SYNTHETIC}
+TABLES = {
+    name: Table(slug(f"{name} comparison"), partial(runs, name)).marked(role=role, setting=name)
+    for role, names in _ROLES.items()
+    for name in names
+}
+
+
+def results() -> pd.DataFrame:
+    """The newcomers' regret for each setting, method, fit, budget and trial, which is a split.
+
+    It is cached as `sclb.experiments.results` is. `role` says whether a setting helped to fix the
+    defaults, and `size` whether a budget is the setting's "small" or "larger" one.
+    """
+    table = pd.concat([each.get() for each in TABLES.values()], ignore_index=True)
+    smallest = table.groupby("setting")["budget"].transform("min")
+    return table.assign(size=np.where(table["budget"] == smallest, "small", "larger"))
+
+
+def changes(runs: pd.DataFrame, entry: Entry, reference: Entry) -> pd.DataFrame:
+    """By how many percent an entry's mean regret is above the reference's, with a standard error.
+
+    Each is a pair of a method and a fit. There is a row for each role, setting and size.
+    """
+    keys = ["role", "setting", "size"]
+    wide = runs.pivot_table("regret", [*keys, "trial"], ["method", "fit"], sort=False)
+    if unknown := [each for each in (entry, reference) if each not in wide]:
+        raise ValueError(f"runs has no method and fit {unknown[0]}")
+    pairs = pd.DataFrame({"own": wide[entry], "base": wide[reference]})
+    means = pairs.groupby(keys, sort=False).transform("mean")
+    ratio = means["own"] / means["base"]
+    # The delta method for a ratio of means, which pairs the two by split.
+    linearised = ratio - 1 + (pairs["own"] - ratio * pairs["base"]) / means["base"]
+    return (100 * linearised).groupby(keys, sort=False).agg(change="mean", se="sem")
