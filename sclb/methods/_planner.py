@@ -61,12 +61,13 @@ class Planner(Recruiter):
         problem = self._untamed
         tried = np.bincount(actions, minlength=problem.n_actions) > 0
         untried = problem.available.any(axis=0) & ~tried
-        if len(rewards) < _FEWEST_TO_AIM or untried.any() or np.ptp(rewards) == 0:
+        if len(rewards) < _FEWEST_TO_AIM or untried.any():
             return None
-        fit = self._estimator.fit(contexts, actions, rewards)
+        # Rewards that are all alike then give exact ties, and leave every decision in doubt.
+        fit = self._estimator.fit(contexts, actions, rewards - rewards[0])
         scores = np.where(problem.available, fit.predict(problem), -np.inf)
         leading = np.arange(problem.n_contexts), scores.argmax(axis=1)
-        variances = fit.variances(problem)
+        variances = fit.variances(problem) + 1e-300
         se = np.sqrt(variances + variances[leading][:, None])
         z = (scores[leading][:, None] - scores) / se
         z[leading] = np.inf
