@@ -1,23 +1,24 @@
-"""Our own methods: first the problems that fixed their defaults, then those that test them."""
+"""Active-capped and Active-batched, under the paper's protocol and with its ridge fit."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from sclb import datasets
 from sclb.experiments._choices import halves, jester_with_newcomers
 from sclb.experiments._paper import BASELINES, Experiment, runs_table
 from sclb.experiments._store import Table, slug
-from sclb.methods import METHODS
+from sclb.methods import METHODS, Method
 from sclb.problem import Bandit, Problem
 from sclb.simulate import simulate
 
 
-def synthetic(linear: bool) -> Bandit:
+def synthetic(linear: bool, draw: int) -> Bandit:
     """Heavy-tailed contexts, with linear rewards, or else 1 for the best action and 0 otherwise."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(draw)
     features = np.column_stack([rng.standard_t(4, (3000, 11)), np.ones(3000)])
     scores = features @ rng.normal(size=(12, 3)) / 12**0.5
     problem = Problem.per_action(features, 3)
@@ -26,11 +27,27 @@ def synthetic(linear: bool) -> Bandit:
     return Bandit(problem, np.eye(3)[(scores + 0.5 * rng.normal(size=scores.shape)).argmax(axis=1)])
 
 
-_DEVELOPMENT: dict[str, Callable[[], Bandit]] = {
-    "linear": partial(synthetic, True),
-    "misspecified": partial(synthetic, False),
-    "Warfarin, first half": lambda: halves(datasets.warfarin())[0],
-}
+def _over_draws(linear: bool, methods: dict[str, Method], budgets: list[int]) -> pd.DataFrame:
+    """One trial on each of 50 draws, since one draw's luck is much of any result."""
+    run = partial(
+        simulate, methods=methods, budgets=budgets, trials=1, replace=False, progress=False
+    )
+    tables = Parallel(-1)(delayed(run)(synthetic(linear, k), seed=k) for k in range(50))
+    return pd.concat(table.assign(trial=k) for k, table in enumerate(tables))
+
+
+def _development(name: str, methods: dict[str, Method], budgets: list[int]) -> Experiment:
+    def half() -> Bandit:
+        return halves(datasets.warfarin())[0]
+
+    settings = {
+        kind: [Table(f"{name}-defaults-{kind}", partial(_over_draws, linear, methods, budgets))]
+        for kind, linear in (("linear", True), ("misspecified", False))
+    }
+    warfarin = runs_table(f"{name}-defaults-warfarin", half, methods, budgets)
+    return Experiment(settings | {"Warfarin, first half": [warfarin]}, kind="regret")
+
+
 _CAPPED = {
     "passive": METHODS["passive"],
     **{
@@ -71,18 +88,7 @@ def _tables(setting: str) -> list[Table]:
 
 
 BEYOND = {
-    **{
-        f"{name}-defaults": Experiment(
-            {
-                setting: [runs_table(f"{name}-defaults-{slug(setting)}", load, methods, budgets)]
-                for setting, load in _DEVELOPMENT.items()
-            },
-            kind="regret",
-        )
-        for name, methods, budgets in (
-            ("capped", _CAPPED, [500, 1000, 2000, 5000]),
-            ("batched", _BATCHED, [1000]),
-        )
-    },
+    "capped-defaults": _development("capped", _CAPPED, [500, 1000, 2000, 5000]),
+    "batched-defaults": _development("batched", _BATCHED, [1000]),
     "beyond": Experiment({setting: _tables(setting) for setting in _TESTS}, kind="regret"),
 }
