@@ -27,8 +27,8 @@ class Plan:
             estimates its gain. Keep them all.
         uncertainty: once these rows, and any earlier ones, have outcomes.
         random_uncertainty: the same for as many rows recruited at random.
-        random_equivalent: about how many random rows match the plan; None if all are too few,
-            or if there are limits.
+        random_equivalent: about how many random rows match that uncertainty; None if all are too
+            few, or if there are limits. It is no saving in regret unless rewards are linear.
         aimed: whether the plan aims at decisions in doubt, and not at low uncertainty overall.
         awaited: how many earlier rows have no reward yet, and are assumed to get one.
         efficiency: the continuous design's variance over this list's. At closeness 0, with a budget
@@ -49,16 +49,22 @@ class Plan:
     limit_costs: dict[str, float] | None = None
 
     def __str__(self) -> str:
-        needs = f"would need about {self.random_equivalent or 0:,} to match it"
         lines = [
             f"Expected uncertainty with {len(self.table):,} planned: {self.uncertainty:.3f} "
-            f"(random recruitment: {self.random_uncertainty:.3f}).",
-            "Random recruitment "
-            f"{needs if self.random_equivalent else 'could not match it with this cohort'}.",
+            f"(random recruitment: {self.random_uncertainty:.3f})."
         ]
         if self.limit_costs is not None:
-            lines[1] = "Random recruitment was held to the same limits."
-        lines.append("If rewards are not linear in the features, random recruitment may do better.")
+            lines.append("Random recruitment was held to the same limits.")
+        elif self.random_equivalent is None:
+            lines.append("If rewards are linear, random recruitment could not match it.")
+        elif not self.aimed:
+            needs = f"would need about {self.random_equivalent:,}"
+            lines.append(f"If rewards are linear, random recruitment {needs}.")
+        lines += [
+            "That is precision, not a better policy. On the book's real data sets,",
+            "one planned batch did about as well as random recruitment, and four",
+            "batches typically had a few percent less regret.",
+        ]
         if self.efficiency is not None:
             kept = min(self.efficiency, 1)  # a list may pass a design that gave some precision up
             lines.append(f"The list keeps {kept:.0%} of the continuous design's precision.")
@@ -68,7 +74,7 @@ class Plan:
             price = f"raises uncertainty by {rise:.1%}" if rise >= 0.005 else "costs under 0.5%"
             lines.append(f"The {name} {price}.")
         if self.aimed:
-            lines.append("This batch aims at the decisions still in doubt, not at low uncertainty.")
+            lines.append("This batch aims at decisions in doubt, not at low uncertainty.")
         if self.awaited:
             lines.append(
                 f"This assumes that {self.awaited:,} earlier rows with no reward will still "
