@@ -51,12 +51,13 @@ def _fixed(name: str) -> Callable[[int], Bandit]:
 
 
 # Each gives everyone, for the split of this number.
-SYNTHETIC = {kind: partial(_synthetic, kind) for kind in ("linear", "misspecified")}
-DEVELOPMENT: dict[str, Callable[[int], Bandit]] = {
+Loaders = dict[str, Callable[[int], Bandit]]
+SYNTHETIC: Loaders = {kind: partial(_synthetic, kind) for kind in ("linear", "misspecified")}
+DEVELOPMENT: Loaders = {
     "Warfarin, first half": lambda split: halves(_real("Warfarin"))[0],
     **{name: _fixed(name) for name in ("digits", "computing jobs", "diamonds")},
 }
-TEST: dict[str, Callable[[int], Bandit]] = {
+TEST: Loaders = {
     "Warfarin, second half": lambda split: halves(_real("Warfarin"))[1],
     "Jester": lambda split: _jester(split % _JESTER_DRAWS),
     **{

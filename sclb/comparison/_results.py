@@ -11,6 +11,7 @@ from sclb.experiments import Table, slug
 
 Entry = tuple[str, str]  # a method and a fit
 
+_KEYS = ["role", "setting", "size"]
 _ROLES = {"test": TEST, "development": DEVELOPMENT, "synthetic": SYNTHETIC}
 TABLES = {
     name: Table(slug(f"{name} comparison"), partial(runs, name)).marked(role=role, setting=name)
@@ -35,13 +36,33 @@ def changes(runs: pd.DataFrame, entry: Entry, reference: Entry) -> pd.DataFrame:
 
     Each is a pair of a method and a fit. There is a row for each role, setting and size.
     """
-    keys = ["role", "setting", "size"]
-    wide = runs.pivot_table("regret", [*keys, "trial"], ["method", "fit"], sort=False)
-    if unknown := [each for each in (entry, reference) if each not in wide]:
-        raise ValueError(f"runs has no method and fit {unknown[0]}")
-    pairs = pd.DataFrame({"own": wide[entry], "base": wide[reference]})
-    means = pairs.groupby(keys, sort=False).transform("mean")
+    pairs = _paired(runs, entry, reference)
+    means = pairs.groupby(_KEYS, sort=False).transform("mean")
     ratio = means["own"] / means["base"]
     # The delta method for a ratio of means, which pairs the two by split.
     linearised = ratio - 1 + (pairs["own"] - ratio * pairs["base"]) / means["base"]
-    return (100 * linearised).groupby(keys, sort=False).agg(change="mean", se="sem")
+    return (100 * linearised).groupby(_KEYS, sort=False).agg(change="mean", se="sem")
+
+
+def median_change(
+    runs: pd.DataFrame, entry: Entry, reference: Entry, *, seed: int = 0
+) -> pd.Series:
+    """The median of `changes`, with a 95% interval `low`, `high` from resampling the splits.
+
+    The interval is for these data sets. It says nothing of how others would differ.
+    """
+    pairs = _paired(runs, entry, reference)
+    own, base = (pairs[column].unstack("trial").to_numpy() for column in pairs)
+    even = np.full(own.shape[1], 1 / own.shape[1])
+    counts = np.random.default_rng(seed).multinomial(len(even), even, size=1000)
+    mixes = np.vstack([even, counts]).T  # the data itself, then its resamples
+    medians = np.median(100 * (own @ mixes / (base @ mixes) - 1), axis=0)
+    low, high = np.quantile(medians[1:], [0.025, 0.975])
+    return pd.Series({"median": medians[0], "low": low, "high": high})
+
+
+def _paired(runs: pd.DataFrame, entry: Entry, reference: Entry) -> pd.DataFrame:
+    wide = runs.pivot_table("regret", [*_KEYS, "trial"], ["method", "fit"], sort=False)
+    if unknown := [each for each in (entry, reference) if each not in wide]:
+        raise ValueError(f"runs has no method and fit {unknown[0]}")
+    return pd.DataFrame({"own": wide[entry], "base": wide[reference]})
