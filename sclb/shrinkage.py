@@ -14,6 +14,7 @@ from sclb.tails import Tails
 _SIGNALS = np.r_[0, np.logspace(-2.5, 3, 12)]
 # Before any data, it is as likely as not that the actions' slopes do not differ at all.
 _LOG_PRIOR = np.log(np.r_[0.5, np.full(12, 0.5 / 12)])
+_DEPTH = 4  # how far the log evidence may fall before sizes further on are skipped, for speed
 
 
 class Shrinkage:
@@ -45,6 +46,8 @@ class Shrinkage:
     def fit(self, contexts: Ints, actions: Ints, rewards: Floats) -> Fit:
         """Fit one reward for each listed pair."""
         contexts, actions, rewards = checked_samples(self._problem, contexts, actions, rewards)
+        if not rewards.size:
+            raise ValueError("rewards is empty")
         low, high, spread = self._tails
         scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
         rows = self._rows[contexts]
@@ -98,7 +101,8 @@ class _Posterior:
         moments = (member * self._deviations) @ self._centred
         self._moments = np.einsum("ajk,ak->aj", self._axes, moments)
 
-        sizes = _SIGNALS / max(rows.var(axis=0).sum(), 1e-12)
+        # The floor is for a sample of people who are all alike, in a cohort that is not.
+        sizes = _SIGNALS / max(rows.var(axis=0).sum(), 0.1)
         found = self._plausible(sizes, start)
         places = list(found)
         logs = np.array([found[place].log_evidence + _LOG_PRIOR[place] for place in places])
@@ -170,7 +174,7 @@ class _Posterior:
             last = found[start]
             for place in places:
                 best = max(each.log_evidence.max() for key, each in found.items() if key)
-                if last.log_evidence.max() < best - 4:
+                if last.log_evidence.max() < best - _DEPTH:
                     break
                 last = found[place] = self._given(sizes[place], sizes)
         return found

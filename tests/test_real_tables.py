@@ -169,12 +169,12 @@ def test_minimise_aims_at_the_contest_for_the_smallest_reward():
 def test_a_drop_out_is_neither_information_nor_recruited_again(word, repeat):
     table = PEOPLE.assign(age=0, site=np.where(PEOPLE.index < 30, "rare", "usual"))
     cohort = Cohort(table, id="id", missing=[999], repeat=repeat)
-    earlier = OUTCOMES[15:75].assign(reward=[word] * 15 + [None] * 5 + [0.0, 1.0, 1.0, 0.0] * 10)
+    earlier = OUTCOMES[15:75].assign(reward=[word] * 15 + [None] * 29 + [0.0, 1.0, 1.0, 0.0] * 4)
     plan = cohort.plan(["diet", "pill"], 20, outcomes=earlier)
     assert not set(plan.table.id) & set(earlier.id[:15]) and (plan.table.id < "p015").sum() >= 2
     reporting = pd.concat([earlier[15:], plan.table])[["id", "action"]]
     assert plan.uncertainty == pytest.approx(cohort.score(reporting).uncertainty)
-    assert "assumes that 5 earlier rows" in str(plan)
+    assert "assumes that 29 earlier rows" in str(plan)
 
 
 @pytest.mark.parametrize("columns", [["id", "age", "site"], ["age", "site"]])
