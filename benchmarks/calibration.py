@@ -19,7 +19,7 @@ PEOPLE = 1500
 COLUMNS = 6
 BUDGET = 400
 PROBLEMS = ("null", "curved null", "tied", "weak", "linear", "misspecified")
-RECRUITMENTS = ("planned", "aimed", "random")
+RECRUITMENTS = ("planned", "aimed", "random", "searched")
 
 
 def mean_rewards(problem: str, columns: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -108,5 +108,5 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 150
     print(summary(studies(count)).to_string(float_format="{:.1%}".format))

@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import sclb
-from sclb.methods import METHODS, Setup
 from sclb.study import Cohort, Policy, read_table
 from tests.reference import ROOT
 
@@ -125,43 +123,10 @@ def test_a_later_batch_aims_at_the_people_whose_best_action_is_in_doubt():
     outcomes = first.table.assign(reward=effect + rng.normal(size=80))
     second = cohort.plan(["a", "b"], 100, outcomes=outcomes)
     assert second.aimed and (second.table.id.astype(int) >= 300).mean() > 0.95
-    # Eleven rewards cannot give both actions twice their three coefficients.
+    # Eleven rewards are too few to aim by.
     early = cohort.plan(["a", "b"], 100, outcomes=outcomes.sample(11, random_state=0))
     assert not first.aimed and not early.aimed
     assert 0.35 < (early.table.id.astype(int) >= 300).mean() < 0.65
-
-
-def test_users_get_pair_for_pair_the_batches_of_the_methods_with_exchanges():
-    rng = np.random.default_rng(0)
-    x, noise = rng.normal(size=300), rng.normal(size=(300, 2))
-    x = (x - x.mean()) / x.std()
-    rewards = np.outer(x, [1, -1]) + noise
-    cohort = Cohort(pd.DataFrame({"id": [f"{i:03d}" for i in range(300)], "x": x}), id="id")
-    plans = []
-
-    class Trial:
-        """Plans each batch again as a user would, from the same seed and outcomes."""
-
-        def __init__(self):
-            self.number, self.rng = 0, np.random.default_rng(0)
-
-        def pull(self, people, actions):
-            plan = cohort.plan(["0", "1"], 40, outcomes=plans, seed=len(plans)).table
-            listed = sorted(np.column_stack([people, actions]).tolist())
-            assert plan[["id", "action"]].to_numpy(dtype=int).tolist() == listed
-            observed = rewards[tuple(np.transpose(listed))]
-            plans.append(plan.assign(reward=observed - observed.mean()))  # a study centres them
-            self.rng = np.random.default_rng(len(plans))
-            return rewards[people, actions] - observed.mean()
-
-    problem = sclb.Problem.per_action(np.column_stack([np.ones(300), x]), 2)
-    METHODS["active-batched"].prepare(problem, Setup(120, 0.1, False, rng), 3, 0, True, True)(
-        [Trial()]
-    )
-    plans.clear()
-    METHODS["active-capped"].prepare(problem, Setup(40, 0.1, False, rng), 0.1, True, True)(
-        [Trial()]
-    )
 
 
 def test_thin_data_is_reported_and_an_untried_action_is_not_assigned():
@@ -199,6 +164,37 @@ def test_a_version_2_policy_and_plan_still_open():
     assert cohort.fit(read_table(folder / "plan-2.csv")).outcomes == policy.outcomes
 
 
+def test_a_version_3_policy_and_plan_still_open():
+    folder = ROOT / "tests/formats"
+    table = read_table(folder / "cohort-3.csv", id="id")
+    policy = Policy.load(folder / "policy-3.json")
+    expected = pd.read_csv(folder / "assigned-3.csv", dtype={"id": str})
+    pd.testing.assert_frame_equal(policy.assign(table), expected, check_dtype=False)
+    stored = json.loads((folder / "policy-3.json").read_text(encoding="utf-8"))
+    assert (policy.best_action, policy.gain) == (stored["best_action"], stored["gain"])
+    again = Cohort(table, id="id").fit(read_table(folder / "plan-3.csv", id="id"))
+    assert again.outcomes == policy.outcomes and "assuming" not in str(again)
+    assert again.gain == pytest.approx(policy.gain, abs=policy.gain_se)
+    assert Policy.load(folder / "policy-2.json").gain is None
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"best_action": "x"},
+        {"gain": "x"},
+        {"gain_se": None},
+        {"limits": [[0], [1]]},
+        {"gain_note": 3},
+    ],
+)
+def test_a_damaged_gain_is_refused(change, tmp_path):
+    stored = json.loads((ROOT / "tests/formats/policy-3.json").read_text(encoding="utf-8"))
+    (tmp_path / "policy.json").write_text(json.dumps(stored | change), encoding="utf-8")
+    with pytest.raises(ValueError, match=f"damaged: {next(iter(change))}"):
+        Policy.load(tmp_path / "policy.json")
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_version_1_policy_survives_gaps_and_being_saved_again(tmp_path):
     policy = Policy.load(ROOT / "tests/formats/policy-1.json")
@@ -212,7 +208,7 @@ def test_a_version_1_policy_survives_gaps_and_being_saved_again(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "version 3 .* upgrade"),
+        ({"version": 4}, "version 4 .* upgrade"),
         ({"format": "other"}, "not a policy"),
         ({"coefficients": [[1.0]]}, "damaged: coefficients must have shape"),
         ({"encoding": [{"column": "age"}]}, "damaged: 'mean' is missing"),

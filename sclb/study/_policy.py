@@ -2,6 +2,7 @@
 
 import json
 import os
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -65,20 +66,20 @@ class Policy:
     def __str__(self) -> str:
         if self.best_action is None:
             return "This policy was saved with no estimate of its gain; fit it again to get one."
-        lines = [f"Best single action: {self.best_action}."]
-        if self.gain is not None and self.gain_se is not None:
-            low = self.gain - 1.96 * self.gain_se
-            high = self.gain + 1.96 * self.gain_se
-            if self.gain_se:
-                interval = f"95% interval {low:+.3g} to {high:+.3g}"
-                lines.append(f"Gain of the policy over it: {self.gain:+.3g} ({interval}).")
-            verdict = "There is evidence of a gain from personalising."
-            if low <= 0:
-                verdict = "There is no evidence of a gain from personalising."
-            if high < 0:
-                verdict += f" Giving everyone {self.best_action} is better."
-            return "\n".join([*lines, self._gain_note, verdict])
-        return "\n".join([*lines, self._gain_note])
+        best = f"Best single action: {self.best_action}."
+        note = textwrap.fill(self._gain_note, 72)
+        if self.gain is None or self.gain_se is None:
+            return f"{best}\n{note}"
+        low = self.gain - 1.96 * self.gain_se
+        high = self.gain + 1.96 * self.gain_se
+        lines = [best, note]
+        if self.gain_se:
+            interval = f"95% interval {low:+.3g} to {high:+.3g}"
+            lines.insert(1, f"Gain of the policy over it: {self.gain:+.3g} ({interval}).")
+        lines.append(f"There is {'' if low > 0 else 'no '}evidence of a gain from personalising.")
+        if high < 0:
+            lines.append(f"Giving everyone {self.best_action} is better.")
+        return "\n".join(lines)
 
     def assign(
         self,
