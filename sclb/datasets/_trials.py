@@ -35,7 +35,7 @@ def _rand() -> pd.DataFrame:
 
 
 def _jobs() -> pd.DataFrame:
-    """A job-search workshop or a booklet, and the later depression score, negated."""
+    """A job-search workshop or the control, and the later depression score, negated."""
     people = r_table("mediation", "jobs")
     before = [
         "econ_hard",
