@@ -30,8 +30,8 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: book/solver
-      - file: book/capped
-      - file: book/batched
+      - file: book/planner
+      - file: book/comparison
       - file: book/own-study
       - file: book/exact-lists
   - caption: Reference
