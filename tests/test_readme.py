@@ -6,7 +6,7 @@ import timeit
 import pytest
 
 import sclb
-from sclb import experiments
+from sclb import comparison, experiments
 from sclb.bounds import burn_in
 from sclb.experiments._store import STORED, arithmetic
 from tests.reference import ROOT
@@ -87,8 +87,24 @@ def test_the_time_for_a_design():
     assert min(timeit.repeat(lambda: sclb.optimal_design(problem), number=1, repeat=3)) < 1
 
 
-def test_the_batched_method():
-    runs = experiments.results("beyond", "Warfarin, all")
-    mean = runs.groupby(["method", "budget"]).regret.mean()
-    assert says("with 2,000 Warfarin samples the regret that passive sampling has at 10,000")
-    assert mean["active-batched", 2000] <= mean["passive", 10_000]
+def test_the_comparison():
+    runs = comparison.results()
+    test = runs[runs.role == "test"]
+
+    def cut(method, against, table=test):
+        return -comparison.median_change(table, (method, "shrinkage"), ("random", against))[
+            "median"
+        ]
+
+    assert says("our fit cuts the median regret by {}%", cut("random", "ridge"))
+    steps = cut("planned", "shrinkage"), cut("planned-in-four", "shrinkage")
+    assert says("one planned batch cuts a further {}%, and four batches {}%", *steps)
+    change = comparison.changes(test, ("planned", "shrinkage"), ("random", "ridge"))
+    lost = change[(change.change > 2) & (change.change > 2 * change.se)]
+    counts = len(lost.index.unique("setting")), test.setting.nunique()
+    assert says("loses on {} of the {} test sets, by up to {}%", *counts, lost.change.max())
+    # What `sclb plan` tells its users.
+    real = runs[runs.role != "synthetic"]
+    assert (
+        abs(cut("planned", "shrinkage", real)) < 2 < cut("planned-in-four", "shrinkage", real) < 7
+    )
