@@ -1,30 +1,25 @@
-"""A fitted rule for assigning actions, stored as versioned JSON."""
+"""A fitted rule for assigning actions."""
 
-import json
 import os
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sclb import _checks
 from sclb._checks import Floats
 from sclb._files import write_atomically
 from sclb.problem import Problem
-from sclb.study import _limits
-from sclb.study._actions import checked_actions, eligibility
+from sclb.study._actions import eligibility
 from sclb.study._encoding import Encoding, encode, require_size, spans, width
 from sclb.study._ids import ROW_NUMBER, ids_of, likely_id
+from sclb.study._policy_file import as_json, read_fields
 from sclb.study._saving import keep_rewards
-from sclb.tables import ORDERS, Sheet, as_text, decode, raise_faults, read_limited
+from sclb.tables import Sheet, raise_faults
 
-_FORMAT = "sclb-policy"
-_VERSION = 3
 ADDED_COLUMNS = ("action", "reward", "predicted_reward", "lead", "lead_se")
 
 
@@ -151,35 +146,15 @@ class Policy:
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write JSON. An existing file raises FileExistsError unless `force` is set."""
         stored = {item.name.lstrip("_"): getattr(self, item.name) for item in fields(self)}
-        document = {"format": _FORMAT, "version": _VERSION, **stored}
-        text = json.dumps(document, indent=1, default=np.ndarray.tolist, allow_nan=False)
+        content = as_json(stored)
         if force:
             keep_rewards(Path(path))
-        write_atomically(Path(path), f"{text}\n".encode(), overwrite=force)
+        write_atomically(Path(path), content, overwrite=force)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Policy":
         """Read a policy written by this or any earlier release."""
-        try:
-            stored = json.loads(
-                decode(read_limited(Path(path), _limits.POLICY_BYTES), str(path), None)
-            )
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise ValueError(f"{path}: not a policy, since it is not JSON: {error}") from None
-        if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
-            raise ValueError(f"{path}: not a policy written by `sclb fit`")
-        if stored.get("version") not in range(1, _VERSION + 1):
-            raise ValueError(
-                f"{path}: policy version {stored.get('version')!r} is not among those, up to "
-                f"{_VERSION}, that this release reads; upgrade sclb"
-            )
-        try:
-            for upgrade in (_from_version_1, _from_version_2)[int(stored["version"]) - 1 :]:
-                stored = upgrade(stored)
-            return _checked(stored)
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            cause = f"{error} is missing" if isinstance(error, KeyError) else error
-            raise ValueError(f"{path}: the policy is damaged: {cause}") from None
+        return cls(*read_fields(Path(path)))
 
     def _features(self, sheet: Sheet) -> Floats:
         rows = encode(sheet, self._encoding)
@@ -195,96 +170,3 @@ def _reasons(sheet: Sheet) -> NDArray[np.object_]:
     if reasons.all() and len(sheet) > 1:
         raise_faults([sheet])
     return np.array([reason.strip() for reason in reasons], dtype=object)
-
-
-def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 knew nothing of gaps, ranges, rare levels or the direction of the reward."""
-    no_gaps = {"gaps": 0, "gap_indicator": False}
-    levels = {"pooled": [], "pool_indicator": False, "shares": None}
-    encoding = [
-        entry | no_gaps | (levels if "levels" in entry else {"range": None})
-        for entry in stored["encoding"]
-    ]
-    return stored | {"encoding": encoding, "minimise": False, "missing": []}
-
-
-def _from_version_2(stored: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 clipped nothing, and had no estimate of the gain."""
-    return stored | dict.fromkeys(("best_action", "gain", "gain_se", "limits")) | {"gain_note": ""}
-
-
-def _check_entry(entry: dict[str, Any]) -> None:
-    _checks.instance("gap_indicator", entry["gap_indicator"], bool)
-    for text in (entry["column"], *entry.get("levels", []), *entry.get("pooled", [])):
-        _checks.instance("each name", text, str)
-    if "levels" in entry:
-        entry["levels"] = list(map(as_text, entry["levels"]))
-        _checks.instance("pool_indicator", entry["pool_indicator"], bool)
-        _checks.instance("pooled", entry["pooled"], list)
-        name = "shares"
-        length = len(entry["levels"])
-    else:
-        entry["mean"] = _checks.finite_array("mean", entry["mean"]).item()
-        _checks.positive("scale", entry["scale"])
-        if entry.get("dates") not in (None, "ymd", *ORDERS):
-            raise ValueError(f"dates is {entry['dates']!r}")
-        name = "range"
-        length = 2
-    if entry[name] is not None:
-        values = _checks.finite_array(name, entry[name])
-        _checks.require_shape(name, values, (length,), "to match the column")
-        entry[name] = values.tolist()
-
-
-def _checked(stored: dict[str, Any]) -> Policy:
-    actions = checked_actions(stored["actions"])
-    encoding = stored["encoding"]
-    _checks.instance("minimise", stored["minimise"], bool)
-    for text in (stored["id"], stored["eligible"] or "", *stored["missing"]):
-        _checks.instance("each name", text, str)
-    for entry in encoding:
-        _check_entry(entry)
-    arrays = []
-    k = width(encoding)
-    for name, shape in (("outcomes", ()), ("coefficients", (k,)), ("covariance_roots", (k, k))):
-        arrays.append(_checks.finite_array(name, stored[name]))
-        _checks.require_shape(name, arrays[-1], (len(actions), *shape), "to match the encoding")
-    noise = _checks.non_negative("noise", stored["noise"])
-    outcomes = arrays[0].astype(int).tolist()
-    return Policy(
-        stored["id"],
-        stored["eligible"],
-        actions,
-        outcomes,
-        noise,
-        encoding,
-        arrays[1],
-        arrays[2],
-        stored["minimise"],
-        list(stored["missing"]),
-        *_checked_gain(stored, actions),
-        _checked_limits(stored["limits"], k),
-    )
-
-
-def _checked_gain(
-    stored: dict[str, Any], actions: list[str]
-) -> tuple[str | None, float | None, float | None, str]:
-    best = stored["best_action"]
-    if best not in (None, *actions):
-        raise ValueError(f"best_action {best!r} is not among the actions")
-    _checks.instance("gain_note", stored["gain_note"], str)
-    if stored["gain"] is None and stored["gain_se"] is None:
-        return best, None, None, stored["gain_note"]
-    gain = _checks.finite_array("gain", stored["gain"]).item()
-    return best, gain, _checks.non_negative("gain_se", stored["gain_se"]), stored["gain_note"]
-
-
-def _checked_limits(stored: Any, width: int) -> Floats | None:
-    if stored is None:
-        return None
-    limits = _checks.finite_array("limits", stored)
-    _checks.require_shape("limits", limits, (2, width), "to match the encoding")
-    if (limits[0] > limits[1]).any():
-        raise ValueError("limits has a lowest value above its highest")
-    return limits
