@@ -25,6 +25,13 @@ _STYLES = {
     "active-empirical": ("Active-SCLB-Empirical", "#E69F00", "P", "--"),
     "active-capped": ("Active-capped", "#000000", "X", "-"),
     "active-batched": ("Active-batched", "#882255", "*", "-"),
+    "planned": ("Planned", "#D55E00", "X", "-"),
+    "random": ("Random", "#777777", "s", "--"),
+    "stratified": ("Stratified", "#332288", "D", "--"),
+    "thompson": ("Thompson", "#44AA99", "^", ":"),
+    "linucb": ("LinUCB", "#999933", "v", ":"),
+    "margin": ("Margin", "#CC6677", "P", "-."),
+    "margin-over-se": ("Margin over error", "#AA4499", "h", "-."),
 }
 _SPARE = ["#332288", "#999933", "#CC6677", "#44AA99", "#777777", "#AA4499"]
 THEME = {

@@ -33,7 +33,7 @@ def random(problem: Problem, setup: Setup) -> Explore:
 
 def stratified(problem: Problem, setup: Setup) -> Explore:
     """Proportional allocation, with the actions balanced, in 25 strata."""
-    return _in_batches(_thompson, problem, setup, batches=1)
+    return _in_batches(_thompson, problem, setup, batches=1)  # so the rule is never reached
 
 
 class _Belief(NamedTuple):
