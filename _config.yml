@@ -17,7 +17,11 @@ parse:
 sphinx:
   extra_extensions: [sphinx_proof, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   local_extensions:
-    {scorecard: book/_ext, downloads: book/_ext, repository: book/_ext, quiet: book/_ext}
+    scorecard: book/_ext
+    downloads: book/_ext
+    repository: book/_ext
+    quiet: book/_ext
+    prefetch: book/_ext
   config:
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
