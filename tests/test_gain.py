@@ -63,6 +63,8 @@ def test_the_weights_make_a_planned_sample_stand_for_the_cohort():
     policy = cohort.fit(rows)
     truth = true_gain(policy, table, lambda age: 0.3 + age)
     assert policy.gain == pytest.approx(truth, abs=0.02)
+    tidied = rows.rename(columns=lambda name: name.replace("_", " ").title())
+    assert cohort.fit(tidied).gain == policy.gain
     assert cohort.fit(rows.assign(cohort_weight=1)).gain > truth + 0.04
 
 

@@ -31,6 +31,7 @@ from sclb.study._ids import (
     Fingerprints,
     ids_of,
     likely_id,
+    spelt_in,
 )
 from sclb.study._outcomes import Outcomes, Tables, as_sheets, match
 from sclb.study._plan import Plan, assess, assess_against, repeats
@@ -417,7 +418,8 @@ def _feature_columns(
     taken = set(map(key, roles + ignore))
     if features is None:
         # In a finished trial these are the outcomes, which no newcomer will have.
-        taken.update(OUTCOME_COLUMNS, (ACTION_CHANCE, COHORT_WEIGHT))
+        taken.update(OUTCOME_COLUMNS)
+        taken.update(key(spelt_in(sheet, name)) for name in (ACTION_CHANCE, COHORT_WEIGHT))
         features = [as_text(name) for name in sheet.table.columns if key(name) not in taken]
     elif both := [name for name in features if key(name) in taken]:
         raise ValueError(f"features includes {both[0]!r}, which has another role or is ignored")

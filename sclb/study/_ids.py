@@ -17,6 +17,13 @@ ACTION_CHANCE = "action_chance"
 COHORT_WEIGHT = "cohort_weight"
 
 
+def spelt_in(sheet: Sheet, column: str) -> str | None:
+    """The header of one of a plan's own columns, which may have been tidied into words."""
+    headers = map(as_text, sheet.table.columns)
+    letters = column.replace("_", "")
+    return next((name for name in headers if re.sub(r"[\W_]", "", key(name)) == letters), None)
+
+
 def likely_id(sheet: Sheet, features: list[str]) -> str | None:
     """A column with a different value for everyone, which by its name or place is an id."""
     for place, name in enumerate(sheet.table.columns):

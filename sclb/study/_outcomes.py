@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sclb._checks import Floats, Ints, Mask
-from sclb.study._ids import ACTION_CHANCE, COHORT_WEIGHT
+from sclb.study._ids import ACTION_CHANCE, COHORT_WEIGHT, spelt_in
 from sclb.tables import Sheet, key, listed, where
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
@@ -84,7 +84,7 @@ def match(
         if final and (waiting := np.flatnonzero(np.isnan(rewards) & ~dropped)).size:
             text = f"{len(waiting):,} row(s) without a reward were left out"
             warnings.warn(f"{sheet.name}: {text}: {sheet.rows(waiting)}", stacklevel=4)
-        planned = np.full(len(sheet), sheet.has(COHORT_WEIGHT))
+        planned = np.full(len(sheet), spelt_in(sheet, COHORT_WEIGHT) is not None)
         parts.append(Outcomes(people, chosen, rewards, dropped, *_chances(sheet), planned))
     _warn_of_mixed_units(sheets, [part.rewards for part in parts[1:]])
     rows = Outcomes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
@@ -133,8 +133,8 @@ def _rewards(sheet: Sheet) -> tuple[Floats, Mask]:
 
 def _chances(sheet: Sheet) -> tuple[Floats, Floats]:
     chances, weights = (
-        sheet.numbers(column) if sheet.has(column) else np.full(len(sheet), np.nan)
-        for column in (ACTION_CHANCE, COHORT_WEIGHT)
+        sheet.numbers(header) if header else np.full(len(sheet), np.nan)
+        for header in (spelt_in(sheet, ACTION_CHANCE), spelt_in(sheet, COHORT_WEIGHT))
     )
     advice = "leave it blank if it is unknown"
     impossible = np.flatnonzero((chances <= 0) | (chances > 1))
