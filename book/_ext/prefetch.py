@@ -12,8 +12,6 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
 _PAGE = "book/comparison"
-# These keep every core busy by themselves, so they wait until the rest have run.
-_LAST = ("book/choices", "book/appendix", "book/scorecard", _PAGE)
 _WORK = (
     "import os; os.nice(19); import sclb.comparison as c; c.results()"
 )
@@ -24,8 +22,7 @@ def start(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     # At normal priority it would disturb the chapters that time things.
     if _PAGE not in pages or not hasattr(os, "nice"):
         return
-    ranks = {page: rank for rank, page in enumerate(_LAST)}
-    pages.sort(key=lambda page: ranks.get(page, -1))
+    pages.sort(key=_PAGE.__eq__)
     # If it fails, so will the chapter, which reports it.
     worker = subprocess.Popen(
         [sys.executable, "-c", _WORK],
