@@ -159,7 +159,7 @@ def test_the_command_prints_stores_and_draws_it(tmp_path, monkeypatch, capsys):
     assert cli.main(line.split()) == 0
     policy = Policy.load("policy.json")
     assert str(policy) in capsys.readouterr().out
-    assert json.loads(Path("policy.json").read_text("utf-8"))["gain"] == policy.gain > 0.15
+    assert json.loads(Path("policy.json").read_text(encoding="utf-8"))["gain"] == policy.gain > 0.15
     assert Path("drivers.png").read_bytes().startswith(b"\x89PNG")
     drivers = policy.drivers(rows)
     assert drivers["age"] == pytest.approx((policy.assign(rows).action == "diet").mean(), abs=0.02)
