@@ -4,17 +4,17 @@ It fills the same cache as the chapter, which is read last and computes whatever
 """
 
 import atexit
+import contextlib
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
 _PAGE = "book/comparison"
-_WORK = (
-    "import os; os.nice(19); import sclb.comparison as c; c.results()"
-)
+_LOWEST_PRIORITY = 19
 _ONE_CORE = {"LOKY_MAX_CPU_COUNT": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -25,9 +25,10 @@ def start(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     pages.sort(key=_PAGE.__eq__)
     # If it fails, so will the chapter, which reports it.
     worker = subprocess.Popen(
-        [sys.executable, "-c", _WORK],
+        [sys.executable, __file__],
         env=os.environ | _ONE_CORE,
         stderr=subprocess.DEVNULL,
+        start_new_session=True,
     )
     atexit.register(worker.terminate)
 
@@ -41,3 +42,18 @@ def start(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("env-before-read-docs", start)
+
+
+def work() -> None:
+    os.nice(_LOWEST_PRIORITY)
+    # Linux weighs groups of processes first, and each notebook runs in its own.
+    with contextlib.suppress(OSError):
+        autogroup = Path("/proc/self/autogroup")
+        autogroup.write_text(str(_LOWEST_PRIORITY), encoding="ascii")
+    from sclb import comparison
+
+    comparison.results()
+
+
+if __name__ == "__main__":
+    work()
