@@ -141,6 +141,15 @@ def test_a_trial_may_give_its_own_chances():
     for column, value in (("action_chance", 50), ("action_chance", 0), ("cohort_weight", -1)):
         with pytest.raises(ValueError, match=column):
             cohort.fit(rows.assign(**{column: value}))
+    for header in ("Action Chance", "Cohort Weight"):
+        with pytest.raises(ValueError, match=header):
+            cohort.fit(rows.drop(columns="action_chance").assign(**{header: -1}))
+
+
+def test_only_the_chances_are_kept_out_of_the_features():
+    table = people(50).rename(columns={"height": ""})
+    for columns in ({}, {"Action Chance": np.linspace(0.2, 0.8, 50)}):
+        assert list(Cohort(table.assign(**columns), id="id").features) == ["", "age"]
 
 
 def test_ridge_gives_the_released_fit():

@@ -17,11 +17,11 @@ ACTION_CHANCE = "action_chance"
 COHORT_WEIGHT = "cohort_weight"
 
 
-def spelt_in(sheet: Sheet, column: str) -> str | None:
-    """The header of one of a plan's own columns, which may have been tidied into words."""
+def spelt_in(sheet: Sheet, column: str) -> str:
+    """A plan's own column under the sheet's header for it, if that was tidied into words."""
     headers = map(as_text, sheet.table.columns)
     letters = column.replace("_", "")
-    return next((name for name in headers if re.sub(r"[\W_]", "", key(name)) == letters), None)
+    return next((name for name in headers if re.sub(r"[\W_]", "", key(name)) == letters), column)
 
 
 def likely_id(sheet: Sheet, features: list[str]) -> str | None:

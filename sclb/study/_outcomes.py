@@ -84,7 +84,7 @@ def match(
         if final and (waiting := np.flatnonzero(np.isnan(rewards) & ~dropped)).size:
             text = f"{len(waiting):,} row(s) without a reward were left out"
             warnings.warn(f"{sheet.name}: {text}: {sheet.rows(waiting)}", stacklevel=4)
-        planned = np.full(len(sheet), spelt_in(sheet, COHORT_WEIGHT) is not None)
+        planned = np.full(len(sheet), sheet.has(spelt_in(sheet, COHORT_WEIGHT)))
         parts.append(Outcomes(people, chosen, rewards, dropped, *_chances(sheet), planned))
     _warn_of_mixed_units(sheets, [part.rewards for part in parts[1:]])
     rows = Outcomes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
@@ -132,14 +132,16 @@ def _rewards(sheet: Sheet) -> tuple[Floats, Mask]:
 
 
 def _chances(sheet: Sheet) -> tuple[Floats, Floats]:
+    chance_column = spelt_in(sheet, ACTION_CHANCE)
+    weight_column = spelt_in(sheet, COHORT_WEIGHT)
     chances, weights = (
-        sheet.numbers(header) if header else np.full(len(sheet), np.nan)
-        for header in (spelt_in(sheet, ACTION_CHANCE), spelt_in(sheet, COHORT_WEIGHT))
+        sheet.numbers(column) if sheet.has(column) else np.full(len(sheet), np.nan)
+        for column in (chance_column, weight_column)
     )
     advice = "leave it blank if it is unknown"
     impossible = np.flatnonzero((chances <= 0) | (chances > 1))
-    sheet.fault(ACTION_CHANCE, impossible, "a chance must be above 0 and at most 1", advice)
-    sheet.fault(COHORT_WEIGHT, np.flatnonzero(weights < 0), "the weight is negative", advice)
+    sheet.fault(chance_column, impossible, "a chance must be above 0 and at most 1", advice)
+    sheet.fault(weight_column, np.flatnonzero(weights < 0), "the weight is negative", advice)
     return chances, weights
 
 
