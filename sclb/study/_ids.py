@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sclb.tables import ROW_NAMES, Sheet, as_text, key
+from sclb.tables import ROW_NAMES, Sheet, as_text, key, letters
 
 ROW_NUMBER = "row_number"
 CHECK = "row_check"
@@ -20,8 +20,7 @@ COHORT_WEIGHT = "cohort_weight"
 def spelt_in(sheet: Sheet, column: str) -> str:
     """A plan's own column under the sheet's header for it, if that was tidied into words."""
     headers = map(as_text, sheet.table.columns)
-    letters = column.replace("_", "")
-    return next((name for name in headers if re.sub(r"[\W_]", "", key(name)) == letters), column)
+    return next((name for name in headers if letters(key(name)) == letters(column)), column)
 
 
 def likely_id(sheet: Sheet, features: list[str]) -> str | None:

@@ -1,6 +1,6 @@
 """People's tables, in and out of files. Nothing here knows of bandits or studies."""
 
-from sclb.tables._cells import as_text, key
+from sclb.tables._cells import as_text, key, letters
 from sclb.tables._dates import ORDERS, as_date
 from sclb.tables._decode import decode
 from sclb.tables._header import ROW_NAMES, MissingColumnError
@@ -17,6 +17,7 @@ __all__ = [
     "as_text",
     "decode",
     "key",
+    "letters",
     "listed",
     "raise_faults",
     "read_limited",

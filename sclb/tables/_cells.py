@@ -32,6 +32,11 @@ def key(name: object) -> str:
     return " ".join(as_text(name).split()).casefold()
 
 
+def letters(text: str) -> str:
+    """The text without its spaces and punctuation."""
+    return re.sub(r"[\W_]", "", text)
+
+
 def escape(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 

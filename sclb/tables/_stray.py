@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from sclb.tables._cells import BLANKS, as_text, key, readings
+from sclb.tables._cells import BLANKS, as_text, key, letters, readings
 
 _EDGE = 4  # rows at the top and at the bottom, which is where most such rows are
 _TOTAL = re.compile(
@@ -50,11 +50,11 @@ def stray_rows(table: pd.DataFrame, id: str | None, missing: set[str]) -> dict[i
         exported = any(c.startswith('{"importid"') for later in top[position:] for c in later)
         words = [row[i] for i in numeric if row[i] not in blanks and not readings(row[i])]
         no_numbers = not any(readings(row[i]) for i in numeric)
-        renamed = sum(_letters(a) == _letters(b) != "" for a, b in zip(row, names, strict=True))
+        renamed = sum(letters(a) == letters(b) != "" for a, b in zip(row, names, strict=True))
         nameless = id_place is not None and not row[id_place]
         wordy = len(set(words)) > 1 or (words and (nameless or _UNIT.fullmatch(words[0])))
         questions = sum(cell.endswith("?") and " " in cell for cell in row) > len(row) / 3
-        ruled = not _letters("".join(row))
+        ruled = not letters("".join(row))
         if not (
             exported or ruled or (no_numbers and (wordy or questions or renamed > len(row) / 3))
         ):
@@ -78,10 +78,6 @@ def stray_rows(table: pd.DataFrame, id: str | None, missing: set[str]) -> dict[i
 
 def _mostly_numbers(cells: list[str]) -> bool:
     return 2 * sum(bool(readings(cell)) for cell in cells) > len(cells)
-
-
-def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", text)
 
 
 def _adds_up(numbers: pd.DataFrame) -> bool:
