@@ -19,6 +19,10 @@ from sclb.study.recruiting._exchange import Exchange, Objective, gram
 from sclb.study.recruiting._limits import Limit, Rules
 from sclb.study.recruiting._rounding import Rounder
 
+# What a pair that the search picks pays over one that was drawn, in nats. On the penalty's gradient
+# alone, a list could be piled onto a few kinds of people for free, and its chances would be false.
+_PICKED = 0.25
+
 
 class Batch(NamedTuple):
     contexts: Ints
@@ -118,7 +122,8 @@ class Recruiter:
         pairs = rules.repaired(contexts * self._problem.n_actions + actions, design.weights, rng)
         # The penalty's gradient, so that the search has no more reason to stray than the design.
         straying = np.log(design.weights + TINY) - self._designer.log_reference(contrasts)
-        prices = closeness * np.maximum(straying, -2) / size
+        picked = np.isin(np.arange(straying.size), pairs, invert=True).reshape(straying.shape)
+        prices = closeness * (np.maximum(straying, -2) + _PICKED * picked) / size
         search = Exchange(self._objective(contrasts, counts), rules, prices, pairs, rng)
         exact = not closeness and contrasts is None
         # With no penalty in it, the design's bound is one that no list can beat.

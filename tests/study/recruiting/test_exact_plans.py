@@ -11,7 +11,7 @@ import sclb
 from sclb import cli
 from sclb.bounds import gamma
 from sclb.study import Cohort, read_table
-from sclb.study.recruiting import Limit
+from sclb.study.recruiting import Limit, _recruiter
 from sclb.study.recruiting._exchange import Exchange, Objective
 from sclb.study.recruiting._limits import Rules
 from sclb.study.recruiting._recruiter import Recruiter
@@ -112,6 +112,24 @@ def test_the_search_keeps_the_closeness_that_was_asked_for():
 
     undone = spread(0, True) - spread(0.5, False)
     assert spread(0.5, True) - spread(0.5, False) < 0.05 * undone
+
+
+@pytest.mark.filterwarnings("ignore:an earlier batch lacked")
+@pytest.mark.parametrize("picked", [None, 0])
+def test_a_searched_list_keeps_to_its_recorded_chances(picked, monkeypatch):
+    if picked is not None:
+        monkeypatch.setattr(_recruiter, "_PICKED", picked)
+    table = pd.DataFrame({"id": range(2000), "age": np.resize(range(20, 81), 2000)})
+    cohort = Cohort(table, id="id")
+    first = cohort.plan(ACTIONS, 900).table
+    emptiest = []
+    for seed in range(10):
+        rows = cohort.plan([*ACTIONS, "surgery"], 300, outcomes=first, seed=seed).table
+        rows = rows[rows.action == "surgery"]
+        weights = rows.cohort_weight / rows.action_chance
+        counts, _ = np.histogram(table.age[rows.id.astype(int)], 6, weights=weights)
+        emptiest.append(counts.min() / counts.mean())
+    assert (min(emptiest) > 0.5) == (picked is None)
 
 
 @pytest.mark.parametrize("budget", [60, None])
