@@ -46,6 +46,12 @@ STARK = (
     "whole sites, and one mover",
     "an action added later",
     "an action added later, by exchange search",
+    "an action added later, when rewards had risen",
+    "drop-out by site and action, undeclared",
+    "the frail may not have a worse pill",
+    "the frail may not have a worse pill, planned",
+    "a quota, and a rare large effect",
+    "a cohort that grew",
 )
 REGIMES = PLANNED + FINISHED + STARK
 REASONS = {
@@ -57,7 +63,7 @@ REASONS = {
     "a later column": "'follow_up'",
     "site only in the outcomes": "'site'",
     "a side effect": "--after nausea",
-    "an action added later, by exchange search": "the search",
+    "drop-out by site and action, undeclared": "'site' predicts who has no reward",
 }
 
 
@@ -65,7 +71,7 @@ class Study(NamedTuple):
     table: pd.DataFrame
     roles: dict
     outcomes: list[pd.DataFrame]
-    means: pd.DataFrame  # each person's mean reward under each action, less that under diet
+    means: pd.DataFrame  # each person's mean reward under each action, up to a level of their own
 
 
 def planned(regime: str, people: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
@@ -138,16 +144,21 @@ def stark(regime: str, rng: np.random.Generator) -> Study:
         site[pill.argmax()] = site[pill.argmin()]
     rows = table[["id"]].assign(site=site, action=np.where(pill, "pill", "diet"))
     rows["reward"] = pill * effect + 1.5 * good + 0.5 * rng.normal(size=PEOPLE)
-    if regime == "drop-out by site and action":
+    if regime.startswith("drop-out by site and action"):
         leaves = rng.random(PEOPLE) < np.where(pill & ~good, 0.6, 0.05)
         rows["reward"] = rows["reward"].astype(object).mask(leaves, "dropped")
     if regime.startswith("a side effect"):
         rows["nausea"] = rng.random(PEOPLE) < np.where(pill, 0.3, 0.05)
-    roles: dict = {"features": ["age"], "after": ["nausea"] * regime.endswith("declared")}
+    roles: dict = {"features": ["age"], "after": ["nausea"] * regime.endswith(", declared")}
     if regime != "site only in the outcomes":
         table["site"] = site
-        roles["cluster"] = "site"
+        roles["cluster"] = None if regime.endswith("undeclared") else "site"
     return Study(table, roles, [rows], pd.DataFrame({"diet": 0, "pill": effect}))
+
+
+def observed(rows: pd.DataFrame, means: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    expected = means.to_numpy()[rows["id"].astype(int), means.columns.get_indexer(rows["action"])]
+    return rows.assign(reward=expected + 0.5 * rng.normal(size=len(rows)))
 
 
 def added_action(regime: str, rng: np.random.Generator) -> Study:
@@ -160,26 +171,67 @@ def added_action(regime: str, rng: np.random.Generator) -> Study:
     means = pd.DataFrame({"diet": 0, "pill": -0.2, "surgery": np.where(table["age"] > 74, 3, -0.6)})
     cohort = Cohort(table, id="id")
     done: list[pd.DataFrame] = []
-    for actions, budget in ((ACTIONS, 900), (list(means), 300)):
+    for actions, budget, rise in ((ACTIONS, 900, 0), (list(means), 300, "risen" in regime)):
         rows = cohort.plan(actions, budget, outcomes=done, seed=int(rng.integers(2**31))).table
-        expected = means.to_numpy()[rows["id"].astype(int), rows["action"].map(actions.index)]
-        done.append(rows.assign(reward=expected + 0.5 * rng.normal(size=budget)))
+        done.append(observed(rows, means + rise, rng))
     return Study(table, {}, done, means)
+
+
+def frail(regime: str, rng: np.random.Generator) -> Study:
+    """A third do badly whatever they have, and may have only diet. No feature says who they are."""
+    barred = rng.random(PEOPLE) < 1 / 3
+    table = pd.DataFrame({"id": range(PEOPLE), "age": rng.integers(20, 81, PEOPLE)})
+    table["may"] = np.where(barred, "diet", "all")
+    means = pd.DataFrame({"diet": -2.0 * barred, "pill": -0.4 - 1.6 * barred})
+    rows = table[["id"]].assign(action=np.where(barred, "diet", rng.choice(ACTIONS, PEOPLE)))
+    if regime.endswith("planned"):
+        cohort = Cohort(table, id="id", eligible="may")
+        rows = cohort.plan(ACTIONS, 600, seed=int(rng.integers(2**31))).table
+    return Study(table, {"eligible": "may"}, [observed(rows, means, rng)], means)
+
+
+def quota(regime: str, rng: np.random.Generator) -> Study:
+    """The pill helps only the oldest, of whom a plan takes more than their share."""
+    table = pd.DataFrame({"id": range(2000), "age": rng.integers(20, 81, 2000)})
+    means = pd.DataFrame({"diet": 0, "pill": np.where(table["age"] > 74, 3, -0.6)})
+    seed = int(rng.integers(2**31))
+    rows = Cohort(table, id="id").plan(ACTIONS, 300, seed=seed, quotas="action=pill:..120").table
+    return Study(table, {}, [observed(rows, means, rng)], means)
+
+
+def grown(regime: str, rng: np.random.Generator) -> Study:
+    """Older people join before a second batch. The gain is said to be the first cohort's."""
+    age = np.r_[rng.integers(20, 81, PEOPLE), rng.integers(60, 81, 400)]
+    table = pd.DataFrame({"id": range(len(age)), "age": age})
+    means = pd.DataFrame({"diet": 0, "pill": (age - 65) / 15})
+    done: list[pd.DataFrame] = []
+    for people, budget in ((table[:PEOPLE], 400), (table, 200)):
+        seed = int(rng.integers(2**31))
+        rows = Cohort(people, id="id").plan(ACTIONS, budget, outcomes=done, seed=seed).table
+        done.append(observed(rows, means, rng))
+    return Study(table, {}, done, means[:PEOPLE])
+
+
+def drawn(regime: str, rng: np.random.Generator) -> Study:
+    makers = {"an action added": added_action, "the frail": frail, "a quota": quota}
+    makers["a cohort that grew"] = grown
+    for start, make in makers.items():
+        if regime.startswith(start):
+            return make(regime, rng)
+    return (stark if regime in STARK else mild)(regime, rng)
 
 
 def study(regime: str, number: int, stream: int) -> dict[str, object]:
     rng = np.random.default_rng([stream, REGIMES.index(regime), number])
     with warnings.catch_warnings(action="ignore"):
-        if regime.startswith("an action added later"):
-            table, roles, outcomes, means = added_action(regime, rng)
-        else:
-            table, roles, outcomes, means = (stark if regime in STARK else mild)(regime, rng)
+        table, roles, outcomes, means = drawn(regime, rng)
         try:
             policy = Cohort(table, id="id", **roles).fit(outcomes)
         except ValueError as error:
             if "cannot be true" not in str(error):
                 raise
             return {"regime": regime, "gain": np.nan, "se": np.nan, "said": str(error)}
+        table = table[table.index.isin(means.index)]
         given = means.columns.get_indexer(pd.Index(policy.assign(table)["action"]))
     values = means.loc[table.index].mean()
     return {
