@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special  # a bare ufunc would not reach the workers from __main__
 
 from sclb.study import Cohort
 
@@ -84,7 +84,7 @@ def planned(regime: str, people: pd.DataFrame, rng: np.random.Generator) -> pd.D
         "drop-out by age and action": np.where(rows["action"] == "pill", 1.5, -1.5) * age - 0.7,
         "drop-out at both ends of age": np.abs(2 * age) - 2.5,
     }
-    rows["leaves"] = rng.random(len(rows)) < expit(log_odds.get(regime, -np.inf))
+    rows["leaves"] = rng.random(len(rows)) < special.expit(log_odds.get(regime, -np.inf))
     if regime == "actions edited":
         rows.loc[age > 1, "action"] = "pill"
     return rows[age > -0.5] if regime == "rows deleted" else rows
