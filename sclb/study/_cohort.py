@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from sclb import _checks
-from sclb._checks import Mask
+from sclb._checks import Floats, Mask
 from sclb._runtime import one_blas_thread
 from sclb.problem import Problem
 from sclb.study import _encoding, _ids, _sizes, recruiting
 from sclb.study._actions import ELIGIBILITY_ADVICE, actions_in, checked_actions, eligibility
-from sclb.study._concerns import concerns, plan_concerns
+from sclb.study._concerns import concerns, plan_concerns, warn_if_eligibility
 from sclb.study._figures import column_to_draw, plot_recruits
 from sclb.study._outcomes import Outcomes, Tables, as_tables, match
 from sclb.study._plan import Plan, assess, assess_against, to_record
 from sclb.study._plan_check import PlanCheck
-from sclb.study._plan_study import Study, batches_in, recorded, remembered, studies_in
-from sclb.study._policy import ADDED_COLUMNS, Policy
+from sclb.study._plan_study import Study, batches_in, remembered, studies_in
+from sclb.study._policy import ADDED_COLUMNS, Policy, policy_of
 from sclb.study._quotas import amounts, quota_limit, row_costs, spend_limit
-from sclb.study._trial import Roles, background
-from sclb.study.fitting import Background, analyse
+from sclb.study._trial import background
+from sclb.study.fitting import CentredRidge, Estimator, Shrinkage, analyse, chances_of
 from sclb.study.recruiting import STUDY_CLOSENESS
 from sclb.study.tables import ORDERS, Sheet, as_text, key, raise_faults
 
@@ -96,40 +96,33 @@ class Cohort:
             raise ValueError(f"dates must be 'dmy' or 'mdy'; got {dates!r}")
         if key(id) in ADDED_COLUMNS:
             raise ValueError(f"id cannot be {id!r}, which is the name of a column that sclb adds")
-        wanted = None if features is None else _listed(features)
-        self._eligible = eligible
-        self._repeat = repeat
-        self._design = {"weight": weight, "eligible": eligible, "cost": cost, "cluster": cluster}
-        given: Study = {"id": id, "features": wanted, "dates": dates, **self._design}
+        self._repeat = repeat = bool(repeat)
+        given: Study = {"id": id, "dates": dates, "repeat": repeat, "minimise": bool(minimise)}
+        given |= {"weight": weight, "eligible": eligible, "cost": cost, "cluster": cluster}
         lists = {"ignore": ignore, "categorical": categorical, "missing": missing, "after": after}
         given |= {role: _listed(names) for role, names in lists.items()}
-        self._given: Study = given | {"repeat": bool(repeat), "minimise": bool(minimise)}
+        self._given = given = given | {"features": None if features is None else _listed(features)}
         sheet = self._sheet = Sheet(table.copy(), "table", id, given["missing"])
         if len(sheet) > _sizes.PEOPLE:
             raise ValueError(f"{sheet.name}: more than the limit of {_sizes.PEOPLE:,} people")
-        id_column = _ids.likely_id(sheet, wanted or []) if id is None else as_text(id)
-        roles = [name for name in (id_column, weight, eligible, cost) if name is not None]
-        if cluster is not None and key(cluster) not in map(key, wanted or []):
-            roles.append(cluster)
-        self._after = given["after"]
-        roles += filter(sheet.has, self._after)
-        columns = _feature_columns(sheet, given, roles)
-        groups = None if cluster is None else np.unique(sheet.text(cluster), return_inverse=True)[1]
+        id_column = _ids.likely_id(sheet, given["features"] or []) if id is None else as_text(id)
+        columns = _feature_columns(sheet, given, id_column)
         self._roster = _ids.Roster(sheet, id_column)
         order = self._roster.order
-        self._clusters = np.arange(len(sheet)) if groups is None else groups[order]
         self._weights = amounts(sheet, weight, "weight", 1, "the row counts for nobody")[order]
         self._fees = amounts(sheet, cost, "cost", 0, "the person is free")[order]
+        used: dict[str, Floats | None] = dict.fromkeys(filter(None, (weight, eligible)))
         if eligible is not None:
             sheet.text(eligible, advice=ELIGIBILITY_ADVICE)
+        if cluster is not None:
+            used[cluster] = pd.factorize(np.take(sheet.text(cluster), order))[0][:, None]
         self._encoding, rows = _encoding.learn(sheet, columns, given["categorical"], dates)
         raise_faults([sheet])
         self._rows = rows[order]
         spans = _encoding.spans(self._encoding)
         self._columns = {name: self._rows[:, span] for name, span in spans.items()}
-        self._options = self._given | {"features": list(spans)}
-        used = dict.fromkeys(filter(None, (weight, eligible, cluster))) | self._columns
-        self._plan_check = PlanCheck(self._roster, used, id_named=id is not None)
+        self._options = given | {"features": list(spans)}
+        self._plan_check = PlanCheck(self._roster, used | self._columns, id_named=id is not None)
 
     def __str__(self) -> str:
         lines = [f"  {entry['column']}: {_encoding.describe(entry)}" for entry in self._encoding]
@@ -189,43 +182,38 @@ class Cohort:
         self._plan_check.doubts(sheets)
         counts = np.zeros(allowed.shape)
         counts[earlier.reporting()] = 1
-        unused = recruiting.unused_pairs(allowed, counts, not self._repeat)
+        unused = recruiting.unused_pairs(allowed, counts, once := not self._repeat)
         unused[earlier.people[earlier.dropped]] = False
-        most = recruiting.capacity_of(unused, not self._repeat)
-        if (budget or 1) > most:
+        if (budget or 1) > (most := recruiting.capacity_of(unused, once)):
             raise ValueError(
                 f"{self._sheet.name}, column {self._roster.id!r}: budget {budget or 1:,} is above "
-                f"the {most:,} "
-                f"{'pairs of person and action' if self._repeat else 'people'} that are eligible "
-                f"and not yet used, in rows up to {self._sheet.table.index[-1]}"
+                f"the {most:,} {'people' if once else 'pairs of person and action'} that are "
+                f"eligible and not yet used, in rows up to {self._sheet.table.index[-1]}"
             )
         terms = recruiting.Terms(budget, limits, counts, unused, self._repeat)
         with one_blas_thread():
             recruiter = recruiting.Planner(
-                problem, budget or most, not self._repeat, closeness, offered=unused, progress=True
+                problem, budget or most, once, closeness, offered=unused, progress=True
             )
             tried, had, rewards = earlier.rewarded()
             contrasts = recruiter.aim(tried, had, -rewards if self._given["minimise"] else rewards)
             found = recruiting.recruit(recruiter, terms, contrasts, rng)
-            pairs = np.sort(found.pairs)
-            people, chosen = np.divmod(pairs, len(names))
+            people, chosen = np.divmod(pairs := np.sort(found.pairs), len(names))
             listing = {self._roster.id: self._roster.ids[people], "action": np.array(names)[chosen]}
             record = to_record(problem, found.design, unused, pairs)
             table = pd.DataFrame(listing).assign(reward=np.nan, **record)
-            self._plan_check.seal(table)
-            census = self._plan_check.census(self._options, names)
-            study = {"options": self._options | {"ignore": []}, "actions": names, "census": census}
-            table[_ids.PLAN_STUDY] = recorded(table, study)
+            self._plan_check.seal(table, self._options | {"ignore": []}, names)
             if limits:
                 rivals = recruiting.random_lists(recruiter, problem, terms, found, rng)
                 plan = assess_against(table, pairs, rivals, problem, earlier)
                 plan = replace(plan, limit_costs=found.limit_costs)
             else:
                 plan = assess(table, (people, chosen), problem, earlier, unused, self._repeat, rng)
-        for message in plan_concerns(table, earlier, self._rows, limits, closeness):
-            warnings.warn(message, stacklevel=2)
         spent = float(costs.take(pairs).sum()) if costs.any() else None
-        return replace(plan, aimed=contrasts is not None, efficiency=found.efficiency, spent=spent)
+        plan = replace(plan, aimed=contrasts is not None, efficiency=found.efficiency, spent=spent)
+        for message in plan_concerns(plan, earlier, self._rows, limits, closeness):
+            warnings.warn(message, stacklevel=2)
+        return plan
 
     def score(
         self, plan: pd.DataFrame, actions: Sequence[str] | None = None, *, seed: int = 0
@@ -316,36 +304,24 @@ class Cohort:
         names = self._names(actions, sheets)
         allowed = self._allowed(names)
         rows = self._match(sheets, names, allowed, final=True)
-        rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
+        seed = _checks.whole_number("seed", seed, 0)
         problem = self._problem(allowed)
-        had = rows.rewarded()[1]
-        if not had.size:
+        if np.isnan(rows.rewards).all():
             where = ", ".join(sheet.name for sheet in sheets) or "outcomes"
             raise ValueError(f"{where}, column 'reward': no row has a reward yet")
-        for message in concerns(rows, names, self._rows, [] if self._eligible else self._encoding):
+        for message in concerns(rows, names, self._rows):
             warnings.warn(message, stacklevel=2)
-        penalty = None if ridge is None else _checks.positive("ridge", ridge)
-        known = self._background(sheets, rows)
+        estimator: Estimator = Shrinkage(problem)
+        if ridge is not None:
+            estimator = CentredRidge(problem, _checks.positive("ridge", ridge))
+        unsure, changes = self._unsure(sheets, rows), self._plan_check.doubts(sheets)
+        known = background(self._roster, sheets, rows, self._options, unsure, changes)
         with one_blas_thread():
-            found = analyse(problem, rows, known, penalty, self._given["minimise"], rng)
-        return Policy(
-            self._roster.id,
-            self._eligible,
-            names,
-            np.bincount(had, minlength=len(names)).tolist(),
-            found.fit.noise,
-            self._encoding,
-            found.coefficients,
-            found.roots,
-            self._given["minimise"],
-            self._given["missing"],
-            names[found.gain.best_action],
-            found.gain.gain,
-            found.gain.se,
-            found.gain.note,
-            found.fit.limits,
-            found.mean_rewards,
-        )
+            chances = chances_of(problem, rows, known)
+            sign = -1 if self._given["minimise"] else 1
+            found = analyse(problem, rows, chances, estimator, sign, seed)
+        found |= {"id": self._roster.id, "actions": names, "encoding": self._encoding}
+        return policy_of(self._given | found | {"best_action": names[found["best_action"]]})
 
     def problem(self, actions: Sequence[str]) -> Problem:
         """The encoded people, in order of id.
@@ -374,21 +350,18 @@ class Cohort:
         batches = (batch for sheet in sheets for batch in batches_in(sheet, sheets))
         return actions_in(sheets, [name for batch in batches for name in batch.actions])
 
-    def _background(self, sheets: list[Sheet], rows: Outcomes) -> Background:
-        who = list(map(self._roster.who, sheets))
-        # Features that a plan was made from came before its actions. Others may not have.
+    def _unsure(self, sheets: list[Sheet], rows: Outcomes) -> dict[str, Floats]:
+        """Features that a plan was made from came before its actions. Others may not have."""
         planned_on = set().union(*map(self._plan_check.planned_on, sheets))
         trusted = self._given["features"] is not None or (rows.planned.any() and not planned_on)
-        unsure = {n: x for n, x in self._columns.items() if not (trusted or key(n) in planned_on)}
-        people = self._sheet, self._roster.order, self._clusters
-        roles = Roles(self._roster.id, list(self._columns), unsure, self._design, self._after)
-        doubts = self._plan_check.doubts(sheets)
-        return background(*people, sheets, who, self._roster.ids, rows, roles, doubts)
+        return {n: x for n, x in self._columns.items() if not (trusted or key(n) in planned_on)}
 
     def _allowed(self, names: list[str]) -> Mask:
         _encoding.require_size(self._sheet, self._rows.shape[1], len(names))
-        allowed = eligibility(self._sheet, self._eligible, names)[self._roster.order]
+        allowed = eligibility(self._sheet, self._given["eligible"], names)[self._roster.order]
         raise_faults([self._sheet])
+        for entry in () if self._given["eligible"] else self._encoding:
+            warn_if_eligibility(entry["column"], entry.get("levels", []), names)
         return allowed
 
     def _problem(self, allowed: Mask) -> Problem:
@@ -420,8 +393,12 @@ def _listed(names: Sequence[str | float] | float) -> list[str]:
     return list(map(as_text, [names] if isinstance(names, str | int | float) else names))
 
 
-def _feature_columns(sheet: Sheet, given: Study, roles: list[str]) -> list[str]:
+def _feature_columns(sheet: Sheet, given: Study, id: str | None) -> list[str]:
     features = given["features"]
+    # Of the columns with a role, only the cluster may be a feature too.
+    cluster = None if key(given["cluster"]) in map(key, features or []) else given["cluster"]
+    named = id, given["weight"], given["eligible"], given["cost"], cluster
+    roles = [name for name in named if name is not None] + list(filter(sheet.has, given["after"]))
     taken = set(map(key, roles + given["ignore"]))
     if features is None:
         # In a finished trial these are the outcomes, which no newcomer will have.

@@ -1,15 +1,15 @@
 """What a study's owner should be told about its plan and its rewards."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from sclb._checks import Floats
 from sclb.study._actions import listed_actions
-from sclb.study._encoding import Encoding
 from sclb.study._ids import COHORT_WEIGHT
 from sclb.study._outcomes import Outcomes
+from sclb.study._plan import Plan
 from sclb.study.fitting import FEWEST, worth
 from sclb.study.recruiting import Limit
 from sclb.study.tables import key
@@ -21,30 +21,29 @@ def _enough_rewards(features: Floats) -> int:
 
 
 def plan_concerns(
-    table: pd.DataFrame, earlier: Outcomes, features: Floats, limits: list[Limit], closeness: float
+    plan: Plan, earlier: Outcomes, features: Floats, limits: list[Limit], closeness: float
 ) -> Iterator[str]:
     """What to warn of before a plan is paid for."""
     needed = _enough_rewards(features) * earlier.offered.shape[1]
-    if (total := len(table) + len(earlier.reporting()[0])) < needed:
+    if (total := len(plan.table) + len(earlier.reporting()[0])) < needed:
         yield (
             f"{total:,} rows are too little data for these features and actions, so predictions "
             f"will be unreliable; plan {needed:,} in all, or use fewer features"
         )
-    if not earlier.offered.all():
+    if not (complete := earlier.offered.all(axis=1)).all():
         yield "an earlier batch lacked one of these actions, and will say nothing of its gain"
-    weights = np.r_[table[COHORT_WEIGHT], np.nan_to_num(earlier.cohort_weights)]
-    if (limits or closeness < 1) and worth(weights) < min(FEWEST, len(table) / 2):
-        causes = [f"the {limit.name}" for limit in limits] + ["the low closeness"] * (closeness < 1)
+    weights = np.r_[plan.table[COHORT_WEIGHT], np.nan_to_num(earlier.cohort_weights[complete])]
+    causes = [f"the {limit.name}" for limit in limits] + ["the low closeness"] * (closeness < 1)
+    causes += ["its aim at the decisions in doubt"] * plan.aimed
+    if causes and worth(weights) < min(FEWEST, total / 2):
         yield (
             f"with {' and '.join(causes)}, some people have next to no chance of some action, so "
             "this plan will allow no estimate of the gain"
         )
 
 
-def concerns(
-    rows: Outcomes, names: list[str], features: Floats, encoding: Encoding
-) -> Iterator[str]:
-    """What to warn of when a policy is fitted. `encoding` has columns that may be eligibility."""
+def concerns(rows: Outcomes, names: list[str], features: Floats) -> Iterator[str]:
+    """What to warn of when a policy is fitted."""
     known = ~np.isnan(rows.rewards)
     if rows.dropped.any():
         counts = np.bincount(rows.actions[rows.dropped], minlength=len(names))
@@ -58,8 +57,11 @@ def concerns(
         if count < enough:
             effect = "its predictions are unreliable" if count else "it is only a last resort"
             yield f"action {name!r} has too little data ({count} of {enough} rewards), so {effect}"
-    keys = [key(name) for name in names]
-    for entry in encoding:
-        lists = [listed_actions(level, keys) for level in entry.get("levels", [])]
-        if any(len(part) > 1 for part in lists) and set().union(*lists) <= set(keys):
-            yield f"column {entry['column']!r} is a feature; if it is eligibility, use --eligible"
+
+
+def warn_if_eligibility(column: str, levels: list[str], actions: list[str]) -> None:
+    keys = list(map(key, actions))
+    lists = [listed_actions(level, keys) for level in levels]
+    if any(len(part) > 1 for part in lists) and set().union(*lists) <= set(keys):
+        text = f"column {column!r} is a feature; if it is eligibility, use --eligible"
+        warnings.warn(text, stacklevel=4)

@@ -29,6 +29,7 @@ class Outcomes(NamedTuple):
     cohort_weights: Floats
     planned: Mask  # whether the row's table has a column for its weight
     offered: Mask  # (rows, actions): those that the row's batch could have given
+    cohort_sizes: Ints  # how many people its batch was drawn from
 
     def rewarded(self) -> tuple[Ints, Ints, Floats]:
         """The people, actions and rewards of the rows that have one."""
@@ -56,7 +57,9 @@ def match(
     """
     seen: dict[object, str] = {}
     kinds = np.intp, np.intp, float, bool, float, float, bool
-    parts = [Outcomes._make([*(np.empty(0, kind) for kind in kinds), allowed[:0]])]
+    parts = [
+        Outcomes._make([*(np.empty(0, kind) for kind in kinds), allowed[:0], roster.order[:0]])
+    ]
     for sheet in sheets:
         named = roster.who(sheet)
         people = roster.ids.get_indexer(pd.Index(named, dtype=object))
@@ -74,10 +77,12 @@ def match(
             warnings.warn(f"{sheet.name}: {text}: {sheet.rows(waiting)}", stacklevel=4)
         planned = np.full(len(sheet), sheet.has(spelt_in(sheet, COHORT_WEIGHT)))
         offered = np.ones((len(sheet), len(names)), dtype=bool)
+        sizes = np.full(len(sheet), len(roster.ids))
         for batch in batches_in(sheet, sheets):
             offered[batch.rows] = np.isin(names, respelt(batch.actions, names))
-        chances = chances_in(sheet)
-        parts.append(Outcomes(people, chosen, rewards, dropped, *chances, planned, offered))
+            sizes[batch.rows] = batch.study.get("people", len(roster.ids))
+        drawn = *chances_in(sheet), planned, offered, sizes
+        parts.append(Outcomes(people, chosen, rewards, dropped, *drawn))
     _warn_of_mixed_units(sheets, [part.rewards for part in parts[1:]])
     rows = Outcomes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     order = np.lexsort((rows.actions, rows.people))  # so that the order of rows changes nothing

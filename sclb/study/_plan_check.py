@@ -21,11 +21,12 @@ import pandas as pd
 from sclb._checks import Floats
 from sclb.study import _ids
 from sclb.study._actions import eligibility
-from sclb.study._ids import CHECK, PLAN_CHECK, Roster, canonical, digest, few, meaning, spelt_in
+from sclb.study._ids import CHECK, COHORT_WEIGHT, Roster, canonical, digest, few, meaning, spelt_in
 from sclb.study._outcomes import chances_in
-from sclb.study._plan_study import Batch, Study, batches_in
+from sclb.study._plan_study import Batch, Study, as_planned, batches_in, recorded
 from sclb.study.tables import Sheet, key, listed
 
+Change = tuple[str, bool]  # what happened, and whether it voids the recorded chances
 _GROUPS = 64
 
 
@@ -40,8 +41,8 @@ class PlanCheck:
         self._used = set(map(key, columns))
         self._id_named = id_named
 
-    def seal(self, table: pd.DataFrame) -> None:
-        """Add the checks to a new plan."""
+    def seal(self, table: pd.DataFrame, options: Study, actions: list[str]) -> None:
+        """Add the checks and the study to a new plan."""
         id = self._roster.id
         if not self._id_named:
             rows = self._fingerprints(self._used)
@@ -49,25 +50,14 @@ class PlanCheck:
             # The letter keeps a spreadsheet from reading one as a number.
             table.insert(3, CHECK, [f"k{row}-{everyone}" for row in rows[table[id]]])
         plan = Sheet(table, "plan", id)
-        ids, actions = plan.cells(id), plan.cells("action")
-        whole = f"{digest(ids + actions)[:4]}-{len(table)}-{self._people}"
-        stamps = [self._stamps[name] for name in sorted(self._columns, key=key)] or [""]
-        tails = [f"{whole}-{stamp}" for stamp, _ in zip(cycle(stamps), table.index)]
-        table[PLAN_CHECK] = _sealed(plan, list(map(meaning, ids)), actions, tails)
-
-    def census(self, options: Study, actions: list[str]) -> list[str]:
-        """A digest of each of some groups of people, so that one changed person alters only one."""
-        sheet = copy(self._cohort)
-        sheet.faults = []
-        used = [*options["features"], options["weight"], options["cluster"]]
-        with warnings.catch_warnings(action="ignore"):  # reading the cohort has given them already
-            columns = [_values(sheet, n, options["dates"]) for n in used if n and sheet.has(n)]
-            allowed = eligibility(sheet, options["eligible"], actions).tolist()
-        groups: list[list[str]] = [[] for _ in range(_GROUPS)]
-        for id, row in zip(map(meaning, self._roster.ids), self._roster.order, strict=True):
-            person = digest([id, *(column[row] for column in columns), str(allowed[row])])
-            groups[int(digest([id]), 16) % _GROUPS].append(person)
-        return [digest(sorted(group))[:3] for group in groups]
+        ids, given = plan.cells(id), plan.cells("action")
+        whole = f"{digest(ids + given)[:4]}-{len(table)}-{self._people}"
+        stamps = ["".join(self._stamps[name][:3]) for name in sorted(self._columns, key=key)]
+        tails = [f"{whole}-{stamp}" for stamp, _ in zip(cycle(stamps or [""]), table.index)]
+        table[_ids.PLAN_CHECK] = _sealed(plan, list(map(meaning, ids)), given, tails)
+        people, census = self._census(options, actions)
+        study = {"options": options, "actions": actions, "people": len(people), "census": census}
+        table[_ids.PLAN_STUDY] = recorded(table, study, [people[id] for id in ids])
 
     def planned_on(self, plan: Sheet) -> set[str]:
         """The cohort's columns that a plan says it was made from."""
@@ -106,7 +96,7 @@ class PlanCheck:
                 return {check[2] for check in checks} <= {digest(sorted(rows))[:4], ""}
             changed = min(changed, differ, key=len)
         # In a plan that remembers its study, a few changes are corrections, and no new order.
-        if not plan.has(spelt_in(plan, _ids.PLAN_STUDY)) or len(changed) > few(len(plan)):
+        if not as_planned(plan.table).size or len(changed) > few(len(plan)):
             text = f"this is not who is now there in {self._cohort.name}, which was re-sorted"
             advice = "use the cohort as it was when the plan was made"
             plan.fault(self._roster.id, changed, f"{text} or edited", advice)
@@ -115,31 +105,30 @@ class PlanCheck:
     def doubts(self, plans: list[Sheet]) -> list[str]:
         """Warn of every change since the plans were made, and return those that cost the gain."""
         changes = dict(sorted(self._changes(plans)))
-        # A plan before version 4 has only its row_check to tell by.
-        if not all(self.same_people(plan) for plan in plans if not _checks_in(plan)):
-            changes[f"{self._cohort.name} has changed since the plan was made"] = True
         for change, voids in changes.items():
-            effect = "no longer hold, so a fit gives no gain" if voids else "still hold"
+            effect = "no longer hold, so a fit gives no gain"
+            effect = effect if voids else "still hold, for the cohort as it was planned"
             warnings.warn(f"{change}; the plan's chances {effect}", stacklevel=3)
         return [change for change, voids in changes.items() if voids]
 
-    def _changes(self, plans: list[Sheet]) -> Iterator[tuple[str, bool]]:
-        """Each change since the plans were made, and whether it voids their recorded chances."""
-        intact: dict[tuple[str, ...], list[tuple[str, float, Batch | None]]] = {}
+    def _changes(self, plans: list[Sheet]) -> Iterator[Change]:
+        """Those to the plans' rows; and then, batch by batch, those to the cohort."""
+        intact: dict[tuple[str, ...], list[tuple]] = {}
         for plan in plans:
-            if not any(checks := _checks_in(plan)) or not plan.has(
-                spelt_in(plan, _ids.COHORT_WEIGHT)
-            ):
+            if not (checks := _checks_in(plan)) and not self.same_people(plan):
+                # A plan before version 4 has only its row_check to tell by.
+                yield f"{self._cohort.name} has changed since the plan was made", True
+            if not any(checks) or not plan.has(spelt_in(plan, COHORT_WEIGHT)):
                 continue
             actions = plan.cells("action")
             batches = {}
             for batch in batches_in(plan, plans):
                 if batch.actions != (names := batch.study["actions"]):
                     yield f"{plan.name} renames {listed(names)} as {listed(batch.actions)}", False
-                for row, place in zip(batch.rows, batch.planned, strict=True):
+                planned = dict(zip(map(meaning, batch.actions), names, strict=True))
+                for row in batch.rows:
                     batches[row] = batch
-                    same = meaning(actions[row]) == meaning(batch.actions[place])
-                    actions[row] = names[place] if same else ""
+                    actions[row] = planned.get(meaning(actions[row]), "")
             for name in () if batches else self.planned_on(plan) - self._used:
                 yield f"the plan used column {name!r}, which has no role here", False
             tails = [check.partition("-")[2] for check in checks]
@@ -151,39 +140,59 @@ class PlanCheck:
                 where = f"{plan.name}, {plan.rows(edited)}"
                 yield f"the action, its chances or its check were edited in {where}", True
                 return
-            weights = chances_in(plan)[1]
+            weights, people = chances_in(plan)[1], as_planned(plan.table).person
             for row in np.flatnonzero(right):
                 *whole, stamp = tails[row].split("-")
-                intact.setdefault(tuple(whole), []).append((stamp, weights[row], batches.get(row)))
-        for (_, size, people), rows in intact.items():
-            stamps, kept, (batch_of, *_) = zip(*rows, strict=True)
+                entry = stamp, weights[row], (ids[row], people.get(row)), batches.get(row)
+                intact.setdefault(tuple(whole), []).append(entry)
+        for (_, size, everyone), rows in intact.items():
+            stamps, kept, recruits, (batch, *_) = zip(*rows, strict=True)
             if gone := int(size) - len(rows):
                 text = f"{gone:,} planned rows were removed, where their reward should say dropped"
                 yield text, any(kept) and gone > few(int(size))
             changed = listed(self._changed(set(stamps)))
-            if (changed or people != self._people) and (moved := self._moved(batch_of)):
-                how = f", in {changed}" if people == self._people else ": it has other people"
-                small = moved <= few(len(self._cohort))
-                how += f" (about {moved} of {len(self._cohort):,} people)" * small
+            if changed or everyone != self._people:
+                how = f", in {changed}" if everyone == self._people else ": it has other people"
                 text = f"{self._cohort.name} has changed since the plan was made{how}"
-                yield text, any(kept) and not small
+                for details, voids in self._drift(batch, recruits) if batch else [("", True)]:
+                    yield text + details, voids and any(kept)
 
-    def _moved(self, batch: Batch | None) -> float:
-        """About how many people came, went or changed; infinite if that cannot be told."""
-        if batch is None:
-            return np.inf
-        now = self.census(batch.study["options"], batch.actions)
-        count = int(np.not_equal(now, batch.study["census"]).sum())
-        return count if count <= _GROUPS // 2 else np.inf
+    def _drift(self, batch: Batch, recruits: tuple[tuple[str, str], ...]) -> Iterator[Change]:
+        """How the cohort differs in meaning from a batch's, if it does."""
+        people, census = self._census(batch.study["options"], batch.actions)
+        moved = int(np.not_equal(census, batch.study["census"]).sum())
+        now, then = len(people), batch.study.get("people", len(people))
+        edited = [repr(id) for id, person in recruits if person and people[id] != person]
+        small = moved <= min(few(now), _GROUPS // 2)
+        # Whoever joins later, the recruits stand for those from whom they were drawn.
+        resized = then - few(then) <= now != then and len(edited) <= few(len(recruits))
+        details = [f"{then:,} people then, and {now:,} now"] * (now != then)
+        details += [f"about {moved} of {now:,} people"] * (small and now == then)
+        details += [f"id {listed(edited)} had other values"] * bool(edited)
+        if moved:
+            yield f" ({'; '.join(details)})" * bool(details), not (small or resized)
 
-    def _changed(self, stamps: set[str]) -> list[str]:
+    def _census(self, options: Study, actions: list[str]) -> tuple[dict[str, str], list[str]]:
+        """A digest of each person, and of each of some groups, of which a change alters one."""
+        sheet = copy(self._cohort)
+        sheet.faults = []
+        used = [*options["features"], options["weight"], options["cluster"]]
+        with warnings.catch_warnings(action="ignore"):  # reading the cohort has given them already
+            columns = [_values(sheet, n, options["dates"]) for n in used if n and sheet.has(n)]
+            allowed = eligibility(sheet, options["eligible"], actions).tolist()
+        people = {}
+        groups: list[list[str]] = [[] for _ in range(_GROUPS)]
+        for id, row in zip(self._roster.ids, self._roster.order, strict=True):
+            person = digest([meaning(id), *(column[row] for column in columns), str(allowed[row])])
+            people[id] = person[:4]
+            groups[int(digest([meaning(id)]), 16) % _GROUPS].append(person)
+        return people, [digest(sorted(group))[:3] for group in groups]
+
+    def _changed(self, stamps: set[str]) -> Iterator[str]:
         """A column is the same if it is spelt the same, or if it gives the same features."""
-        changed = []
-        for name, now in self._stamps.items():
-            earlier = (then for then in stamps if then.startswith(_short(name)))
-            if any(then[4:8] != now[4:8] and then[8:] != now[8:] for then in earlier):
-                changed.append(repr(name))
-        return changed
+        for name, (short, spelt, *meant) in self._stamps.items():
+            if any(s[:4] == short and s[4:8] != spelt and s[8:] not in meant for s in stamps):
+                yield repr(name)
 
     def _fingerprints(self, covered: Set[str]) -> pd.Series:
         rows = np.take(self._digests(self._cohort, covered), self._roster.order)
@@ -195,13 +204,18 @@ class PlanCheck:
         return [digest(column[row] for column in columns)[:8] for row in range(len(sheet))]
 
     @cached_property
-    def _stamps(self) -> dict[str, str]:
+    def _stamps(self) -> dict[str, list[str]]:
+        """Digests of each column's name and spelling, and of its features in two orders.
+
+        The first order does not depend on the names of levels. Versions 4 and 5 have the second.
+        """
         stamps = {}
         for name, x in self._columns.items():
             spelt = digest(np.array(canonical(self._cohort, name), object)[self._roster.order])
             # Adding zero turns -0.0 into 0.0.
-            meant = spelt if x is None else digest([(x.round(6) + 0.0).tobytes().hex()])
-            stamps[name] = _short(name) + spelt[:4] + meant[:4]
+            orders = () if x is None else (x[:, np.argsort(x.argmax(axis=0), stable=True)], x)
+            meant = [digest([(each.round(6) + 0.0).tobytes().hex()])[:4] for each in orders]
+            stamps[name] = [_short(name), spelt[:4], *(meant or [spelt[:4]])]
         return stamps
 
 
@@ -210,7 +224,7 @@ def _short(name: str) -> str:
 
 
 def _checks_in(plan: Sheet) -> list[str]:
-    column = spelt_in(plan, PLAN_CHECK)
+    column = spelt_in(plan, _ids.PLAN_CHECK)
     return list(map(key, plan.cells(column))) if plan.has(column) else []
 
 

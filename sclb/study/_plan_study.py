@@ -1,8 +1,9 @@
 """What a plan remembers of its study.
 
-A row's `plan_study` is TAG_ACTION_CHANCE_WEIGHT_PLACE_PIECE. The middle three are the row as it was
-planned. The pieces, which take turns, join into the study as compressed JSON, whose digest is the
-tag. So the study outlives a spreadsheet, any order of rows, and the loss of many of them.
+A row's `plan_study` is TAG_ACTION_CHANCE_WEIGHT_PLACE_PIECE_PERSON. Parts two to four are the row
+as it was planned, and the last, from version 6, is a digest of the recruit's values. The pieces,
+which take turns, join into the study as compressed JSON, whose digest is the tag.
+So the study outlives a spreadsheet, any order of rows, and the loss of many of them.
 """
 
 import json
@@ -15,42 +16,43 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sclb._checks import Ints
 from sclb.study._ids import ACTION_CHANCE, COHORT_WEIGHT, PLAN_STUDY, digest, meaning, respelt
 from sclb.study.tables import Sheet, key, letters
 
 Study = dict[str, Any]
-_CELL = r"^k(\w+)_(\d+)_(\d[\d.e+-]*)_(\d[\d.e+-]*)_(\d+)_(\w+)$"
-_PARTS = {"tag": str, "action": int, "chance": float, "weight": float, "place": int, "piece": str}
+DESIGN_ROLES = ("weight", "eligible", "cost", "cluster")
+_CELL = r"^k(\w+?)_(\d+)_(\d[\d.e+-]*)_(\d[\d.e+-]*)_(\d+)_([\da-f]+)_?(\w*)$"
+_PARTS = ["tag", "action", "chance", "weight", "place", "piece", "person"]
 
 
 class Batch(NamedTuple):
     study: Study
-    rows: Ints  # their positions in the sheet
-    planned: Ints  # each row's place among the study's actions
+    rows: pd.Index  # their positions in the sheet
     actions: list[str]  # the study's actions, as the sheet now calls them
 
 
-def recorded(plan: pd.DataFrame, study: Study) -> list[str]:
-    text = zlib.compress(json.dumps(study | {"version": 5, "rows": len(plan)}).encode()).hex()
-    tag = digest([text])[:6]
+def recorded(plan: pd.DataFrame, study: Study, people: list[str]) -> list[str]:
+    # Plans of different lengths are cut into different pieces, so they must have different tags.
+    text = zlib.compress(json.dumps(study | {"version": 6, "rows": len(plan)}).encode()).hex()
     pieces = textwrap.wrap(text, max(32, 1 + len(text) // max(len(plan) // 8, 1)))
+    turns = cycle(f"{place}_{piece}" for place, piece in enumerate(pieces))
     places = plan["action"].map(study["actions"].index)
-    rows = zip(places, plan[ACTION_CHANCE], plan[COHORT_WEIGHT], cycle(enumerate(pieces)))
-    return [f"k{tag}_{a}_{p:g}_{w:g}_{place}_{piece}" for a, p, w, (place, piece) in rows]
+    cell = "k" + digest([text])[:6] + "_{}_{:g}_{:g}_{}_{}"
+    return list(map(cell.format, places, plan[ACTION_CHANCE], plan[COHORT_WEIGHT], turns, people))
 
 
 def as_planned(table: pd.DataFrame) -> pd.DataFrame:
     """The parts of each `plan_study` in a table, by position."""
     found = (cells for name, cells in table.items() if letters(key(name)) == letters(PLAN_STUDY))
     cells = pd.Series(list(map(key, next(found, []))), dtype=object)
-    return cells.str.extract(_CELL).dropna().set_axis(list(_PARTS), axis=1).astype(_PARTS)
+    parts = cells.str.extract(_CELL).dropna().set_axis(_PARTS, axis=1)
+    return parts.astype({"action": int, "chance": float, "weight": float, "place": int})
 
 
 def studies_in(tables: Sequence[pd.DataFrame]) -> dict[str, Study | None]:
     """Each tag's study, or None if pieces are lost. One plan may be split over several tables."""
     pieces: dict[str, dict[int, str]] = {}
-    for tag, *_, place, piece in (row for t in tables for row in as_planned(t).to_numpy()):
+    for tag, *_, place, piece, _ in (row for t in tables for row in as_planned(t).to_numpy()):
         pieces.setdefault(tag, {})[place] = piece
     studies: dict[str, Study | None] = dict.fromkeys(sorted(pieces))
     for tag, each in pieces.items():
@@ -69,7 +71,7 @@ def batches_in(sheet: Sheet, sheets: list[Sheet]) -> Iterator[Batch]:
             usual = pd.Series(sheet.cells("action")).groupby(rows.action).agg(lambda c: c.mode()[0])
             now = respelt([usual.get(place) or name for place, name in enumerate(names)], names)
             now = now if len(set(map(meaning, now))) == len(now) else names
-            yield Batch(study, rows.index.to_numpy(), rows.action.to_numpy(), now)
+            yield Batch(study, rows.index, now)
 
 
 def remembered(given: Study, cohort: pd.DataFrame, plans: Sequence[pd.DataFrame]) -> Study:
@@ -93,7 +95,7 @@ def remembered(given: Study, cohort: pd.DataFrame, plans: Sequence[pd.DataFrame]
             options[role] = list(dict.fromkeys(options[role] + then[role]))
         options |= {role: options[role] or then[role] for role in then.keys() - {"features"}}
         # A column that has since been given another role stops being a feature.
-        taken = [given[r] for r in ("id", "eligible", "weight", "cost", "cluster") if not then[r]]
+        taken = [given[r] for r in ("id", *DESIGN_ROLES) if not then[r]]
         taken += given["ignore"] + given["after"]
         features += [name for name in then["features"] if key(name) not in map(key, taken)]
         if given["features"] is None:

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -169,12 +170,16 @@ class Policy:
         Args:
             path: its JSON file.
         """
-        stored = read_fields(Path(path))
-        return cls(*(stored[item.name.lstrip("_")] for item in fields(cls)))
+        return policy_of(read_fields(Path(path)), cls)
 
     def _features(self, sheet: Sheet) -> Floats:
         rows = encode(sheet, self._encoding)
         return rows if self._limits is None else np.clip(rows, *self._limits)
+
+
+def policy_of(stored: dict[str, Any], kind: type[Policy] = Policy) -> Policy:
+    """From its fields, under the names that its file has for them."""
+    return kind(*(stored[item.name.lstrip("_")] for item in fields(kind)))
 
 
 def _reasons(sheet: Sheet) -> NDArray[np.object_]:

@@ -2,51 +2,40 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sclb._checks import Floats, Ints
-from sclb.study import _ids
+from sclb.study._ids import CHECK, PLAN_CHECK, PLAN_COLUMNS, Roster, meaning, spelt_in
 from sclb.study._outcomes import Outcomes
+from sclb.study._plan_study import DESIGN_ROLES, Study
 from sclb.study.fitting import Background, Grouping
 from sclb.study.tables import Sheet, as_text, date_readings, key, listed, readings
 
-KNOWN_BEFORE = "every feature was known before the action"
-_OURS = (*_ids.PLAN_COLUMNS, _ids.CHECK)
-
-
-class Roles(NamedTuple):
-    """What each column was declared to be."""
-
-    id: str
-    features: list[str]
-    unsure: dict[str, Floats]  # features that neither the user nor a plan chose
-    design: dict[str, str | None]  # the columns of weight, eligible, cost and cluster
-    after: list[str]  # measured after treatment
+Features = dict[str, Floats]  # by column
 
 
 def background(
-    cohort: Sheet,
-    order: Ints,
-    clusters: Ints,
+    roster: Roster,
     sheets: list[Sheet],
-    who: list[list[str]],
-    ids: pd.Index,
     rows: Outcomes,
-    roles: Roles,
-    doubts: list[str],
+    options: Study,
+    unsure: Features,
+    changes: list[str],
 ) -> Background:
-    """`order` puts the cohort's rows in that of `ids`, and `who` has the ids in each sheet."""
-    tables = [cohort, *sheets]
-    checked = not doubts and all(s.has(_ids.spelt_in(s, _ids.PLAN_CHECK)) for s in sheets)
-    whole = roles.design["cluster"] is not None and whole_clusters(clusters, ids, rows)
-    named = [ids[order.argsort()].tolist(), *who]
-    # A plan draws on the declared columns alone, so the others cannot have swayed it.
-    groups = (g for g in groupings(tables, named, ids, roles) if g.declared or not checked)
-    doubts = doubts + later_features(cohort, roles.unsure, rows)
-    return Background(clusters, whole, checked, groups, doubts, [KNOWN_BEFORE] * bool(roles.unsure))
+    """`unsure` are the features that neither the user nor a plan chose. `changes` void a plan."""
+    # Numbered by meaning, so that saving a file again does not change the folds.
+    clusters = np.argsort(list(map(meaning, roster.ids)), stable=True).argsort()
+    if cluster := options["cluster"]:
+        names = list(map(meaning, roster.sheet.text(cluster)))
+        clusters = np.unique(names, return_inverse=True)[1][roster.order]
+    whole = bool(cluster) and whole_clusters(clusters, roster.ids, rows)
+    checked = not changes and all(sheet.has(spelt_in(sheet, PLAN_CHECK)) for sheet in sheets)
+    groups = list(groupings(roster, sheets, options, unsure))
+    assumed = ["every feature was known before the action"] * bool(unsure)
+    doubts = changes + later_features(roster.sheet, unsure, rows)
+    return Background(clusters, whole, checked, groups, doubts, assumed)
 
 
 def whole_clusters(clusters: Ints, ids: pd.Index, rows: Outcomes) -> bool:
@@ -62,33 +51,35 @@ def whole_clusters(clusters: Ints, ids: pd.Index, rows: Outcomes) -> bool:
 
 
 def groupings(
-    sheets: list[Sheet], who: list[list[str]], ids: pd.Index, roles: Roles
+    roster: Roster, sheets: list[Sheet], options: Study, unsure: Features
 ) -> Iterator[Grouping]:
     """The people grouped by each column of any sheet: by its values, and by fifths of its range.
 
     A cluster's number is only a label, as an id is, so it has no range.
     """
-    declared = {key(n) for n in (*roles.features, *roles.design.values()) if n not in roles.unsure}
+    chosen = [*options["features"], *map(options.get, DESIGN_ROLES)]
+    declared = {key(name) for name in chosen if name not in unsure}
     parts: dict[str, list[pd.Series]] = {}
-    for sheet, named in zip(sheets, who, strict=True):
-        skipped = (roles.id, *roles.after, *(_ids.spelt_in(sheet, name) for name in _OURS))
-        for title, cells in sheet.table.set_axis(named).items():
-            if key(title) not in map(key, skipped):
+    for sheet in (roster.sheet, *sheets):
+        ours = (spelt_in(sheet, name) for name in (*PLAN_COLUMNS, CHECK))
+        skipped = set(map(key, (roster.id, *options["after"], *ours)))
+        for title, cells in sheet.table.set_axis(roster.who(sheet)).items():
+            if key(title) not in skipped:
                 parts.setdefault(key(title), []).append(cells.astype(object))
     for title, pieces in parts.items():
-        name, is_cluster = as_text(pieces[0].name), title == key(roles.design["cluster"])
-        column = pd.concat(pieces).groupby(level=0).first().reindex(ids)
-        codes, values = pd.factorize(column.map(as_text))
+        name, is_cluster = as_text(pieces[0].name), title == key(options["cluster"])
+        column = pd.concat(pieces).groupby(level=0).first().reindex(roster.ids).map(as_text)
+        codes, values = pd.factorize(column.mask(column.map(roster.sheet.is_gap)))
         found = (readings(value) or date_readings(value) for value in values)
-        numbers = pd.Series([min(each.values(), default=np.nan) for each in found]).take(codes)
+        numbers = pd.Series([min(each.values(), default=np.nan) for each in found]).reindex(codes)
         if len(values) <= len(codes) / 5 or is_cluster:
             yield Grouping(name, codes, title in declared)
         if numbers.nunique() > 12 and not is_cluster:
-            fifths = np.ceil(5 * numbers.rank(pct=True).fillna(0).to_numpy()).astype(int)
+            fifths = np.nan_to_num(np.ceil(5 * numbers.rank(pct=True)), nan=-1).astype(int)
             yield Grouping(name, fifths, title in declared)
 
 
-def later_features(sheet: Sheet, features: dict[str, Floats], rows: Outcomes) -> list[str]:
+def later_features(sheet: Sheet, features: Features, rows: Outcomes) -> list[str]:
     """For features that nobody chose: warn that they must come first, and name any that do not."""
     people, _, rewards = rows.rewarded()
     first_columns = pd.DataFrame({name: x[people, 0] for name, x in features.items()})

@@ -38,7 +38,7 @@ def plan():
 
 @pytest.fixture(scope="module")
 def gain(plan):
-    return pytest.approx(COHORT.fit(plan).gain, abs=0.05)
+    return pytest.approx(COHORT.fit(plan).gain, abs=0.02)
 
 
 def fitted(table, plans):
@@ -89,7 +89,8 @@ def test_a_spreadsheet_changes_nothing(plan, gain):
     saved = plan.astype({"id": int, "action": float}).round(2)
     for pair in ((table, saved), (TABLE, saved), (table, plan)):
         policy, said = fitted(*pair)
-        assert (policy.gain, policy.actions, said) == (gain, DOSES, "")
+        assert (policy.actions, said) == (DOSES, "")
+        assert policy.gain == pytest.approx(gain.expected, abs=1e-9)
 
 
 def test_actions_may_be_renamed_but_not_edited(plan, gain):
@@ -123,10 +124,53 @@ def test_a_weightless_batch_may_lose_rows(plan):
     assert not second.cohort_weight.any() and policy.gain and "9 planned rows" in said
 
 
-def test_a_plan_says_beforehand_that_a_grown_cohort_costs_the_gain(plan):
-    grown = pd.concat([TABLE, TABLE[:50].assign(id=range(500, 550))], ignore_index=True)
-    with pytest.warns(UserWarning, match="other people.*gives no gain"):
-        Cohort(grown, id="id").plan(budget=20, outcomes=plan)
+def grown():
+    newcomers = TABLE[:200].assign(id=list(map(str, range(500, 700))), age=80)
+    return pd.concat([TABLE, newcomers]).sample(frac=1, random_state=0)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_grown_cohort_has_the_gain_of_the_cohort_as_planned(plan):
+    with pytest.warns(UserWarning, match="400 people then, and 600 now.*as it was planned"):
+        second = Cohort(grown(), id="id").plan(budget=60, outcomes=plan.assign(reward=None)).table
+    age = second.id.map(grown().set_index("id").age)
+    second["reward"] = (second.action == "1.0") * (age - 50) / 15
+    policy, _ = fitted(grown(), [plan, second])
+    text = " ".join(str(policy).split())
+    assert second.cohort_weight.any() and "from 160 rewards, for the 400 people" in text
+    given = policy.assign(TABLE).action
+    single = np.where(TABLE.may == "0.5", "0.5", policy.best_action)
+    truth = np.mean((1.0 * (single == "1.0") - (given == "1.0")) * (TABLE.age - 50) / 15)
+    assert abs(policy.gain - truth) < 2 * policy.gain_se
+
+
+def test_a_plan_says_beforehand_what_will_cost_the_gain(plan):
+    with pytest.warns(UserWarning, match="had other values.*gives no gain"):
+        Cohort(grown().assign(age=lambda t: t.age[::-1].array), id="id").plan(
+            None, 20, outcomes=plan
+        )
+    pilot = filled(COHORT.plan(DOSES, 24).table)
+    with pytest.warns(UserWarning, match="its aim at the decisions in doubt.*no estimate"):
+        COHORT.plan(budget=100, outcomes=pilot)
+
+
+@pytest.mark.parametrize("named", ["id", None])
+def test_a_recruit_who_was_corrected_is_named(named):
+    roles = {"id": named, "features": ["age"], "cluster": "shoe"}
+    rows = filled(Cohort(TABLE, **roles).plan(DOSES, 160).table)
+    moved = TABLE.assign(shoe=TABLE.shoe.mask(TABLE.id == rows.id[7], 99))
+    policy, said = fitted(moved, rows)
+    assert f"in 'shoe' (about 1 of 400 people; id {rows.id[7]!r} had other values)" in said
+    assert policy.gain > 0.1
+
+
+def test_levels_and_clusters_may_be_renamed():
+    table = TABLE.assign(sex=np.resize(["f", "m", "m"], 400))
+    cohort = Cohort(table, id="id", features=["age", "sex"], cluster="shoe")
+    rows = filled(cohort.plan(DOSES, 160).table)
+    renamed = table.replace({"sex": {"f": "woman", "m": "man"}}).assign(shoe=table.shoe + 100)
+    policy, said = fitted(renamed, rows)
+    assert (policy.gain, said) == (pytest.approx(cohort.fit(rows).gain), "")
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -147,7 +191,12 @@ def test_an_older_plan_names_a_column_whose_role_was_forgotten():
         Cohort(table, features=["income"]).fit(read_table(ROOT / "tests/formats/plan-4.csv"))
 
 
-def test_a_version_5_plan_still_opens():
+@pytest.mark.parametrize(
+    ("version", "change"), [(5, "about 1 of 159 people"), (6, "160 people then, and 159 now")]
+)
+def test_a_plan_that_remembers_its_study_still_opens(version, change):
     table = read_table(ROOT / "tests/formats/cohort-3.csv", id="id")
-    policy, said = fitted(table.drop(table.index[2]), read_table(ROOT / "tests/formats/plan-5.csv"))
-    assert policy.minimise and policy.gain > 0 and "about 1 of 159 people" in said
+    plan = read_table(ROOT / f"tests/formats/plan-{version}.csv")
+    assert fitted(table, plan)[1] == ""
+    policy, said = fitted(table[table.id != min(set(table.id) - set(plan.id))], plan)
+    assert policy.minimise and policy.gain > 0 and change in said

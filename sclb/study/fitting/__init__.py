@@ -1,8 +1,8 @@
 """From rewards to a policy: the shrinkage fit, its clipping, and the gain from personalising."""
 
 from sclb.study.fitting._analysis import analyse
-from sclb.study.fitting._chances import Background, Grouping
-from sclb.study.fitting._fit import CentredRidge, Fit, NoisyRidge, on_encoded, per_action_rows
-from sclb.study.fitting._gain import FEWEST, gain_of, worth
+from sclb.study.fitting._chances import Background, Grouping, chances_of
+from sclb.study.fitting._fit import CentredRidge, Fit, NoisyRidge, per_action_rows
+from sclb.study.fitting._gain import FEWEST, Estimator, worth
 from sclb.study.fitting._shrinkage import Shrinkage
 from sclb.study.fitting._tails import winsorised

@@ -1,42 +1,53 @@
 """From a study's rows to all that a policy reports."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sclb._checks import TINY, Floats
+from sclb._checks import Floats
 from sclb.problem import Problem
 from sclb.study._outcomes import Outcomes
-from sclb.study.fitting._chances import Background, chances_of
-from sclb.study.fitting._fit import CentredRidge, Fit, on_encoded
-from sclb.study.fitting._gain import Gain, balanced_fit, gain_of
-from sclb.study.fitting._shrinkage import Shrinkage
+from sclb.study.fitting._chances import Chances
+from sclb.study.fitting._fit import on_encoded
+from sclb.study.fitting._gain import Estimator, balanced_fit, cohort_shares, gain_of
 
-
-class Analysis(NamedTuple):
-    fit: Fit
-    coefficients: Floats
-    roots: Floats
-    gain: Gain
-    mean_rewards: list[float | None]
+_FOLDS = 10
 
 
 def analyse(
-    problem: Problem,
-    rows: Outcomes,
-    background: Background,
-    ridge: float | None,
-    minimise: bool,
-    rng: np.random.Generator,
-) -> Analysis:
-    sign = -1 if minimise else 1
-    signed = rows._replace(rewards=sign * rows.rewards)
-    estimator = Shrinkage(problem) if ridge is None else CentredRidge(problem, ridge)
-    chances = chances_of(problem, rows, background)
-    fit = balanced_fit(estimator, signed, chances)
-    gain = gain_of(fit, estimator, problem, signed, chances, background.clusters, rng)
-    # Rows that cannot stand for the cohort count only if their action has no others.
-    weights = np.maximum(chances.weights, TINY) / (chances.action * chances.reporting)
-    had = [(rows.actions == a) & ~np.isnan(rows.rewards) for a in range(problem.n_actions)]
-    means = [np.average(rows.rewards[i], 0, weights[i]).item() if i.any() else None for i in had]
-    return Analysis(fit, *on_encoded(fit, sign), gain, means)
+    problem: Problem, rows: Outcomes, chances: Chances, estimator: Estimator, sign: int, seed: int
+) -> dict[str, Any]:
+    """The fields of a `Policy` that the rewards decide. Times `sign`, larger ones are better."""
+    rows = rows._replace(rewards=sign * _levelled(problem, rows, chances.balance))
+    folds = np.random.default_rng(seed).permutation(chances.clusters.max() + 1) % _FOLDS
+    fit = balanced_fit(estimator, rows, chances)
+    fields = gain_of(fit, estimator, problem, rows, chances, folds[chances.clusters])._asdict()
+    _, had, rewards = rows.rewarded()
+    counts = np.bincount(had, minlength=problem.n_actions)
+    means = np.bincount(had, sign * rewards * cohort_shares(rows, chances), problem.n_actions)
+    fields["coefficients"], fields["covariance_roots"] = on_encoded(fit, sign)
+    fields["mean_rewards"] = [float(means[a]) if count else None for a, count in enumerate(counts)]
+    return fields | {"outcomes": counts.tolist(), "noise": fit.noise, "limits": fit.limits}
+
+
+def _levelled(problem: Problem, rows: Outcomes, balance: Floats) -> Floats:
+    """The rewards, less the part that goes with which actions were on offer, whichever was given.
+
+    Those who may not have an action may do worse on any, and a later batch may do better. That is
+    no merit of an action. The offsets come from a regression with a line for each action.
+    """
+    known = ~np.isnan(rows.rewards)
+    offers = np.column_stack([problem.available[rows.people], rows.offered]).astype(float)
+    offers = (offers - offers[known].mean(axis=0))[:, offers[known].std(axis=0) > 0]
+    if not offers.size:
+        return rows.rewards
+    roots = np.sqrt(balance / balance.mean())[:, None]
+    features = roots * problem.phi.vectors[rows.people]
+    left = roots * np.column_stack([offers, rows.rewards])
+    for action in np.unique(rows.actions[known]):
+        own = known & (rows.actions == action)
+        left[own] -= features[own] @ np.linalg.lstsq(features[own], left[own], rcond=None)[0]
+    moments = left[known, :-1].T @ left[known]
+    # With this penalty, the offsets' errors add at most a quarter to the variance of the noise.
+    penalty = len(moments) / 4 * np.eye(len(moments))
+    return rows.rewards - offers @ np.linalg.solve(moments[:, :-1] + penalty, moments[:, -1])

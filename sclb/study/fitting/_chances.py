@@ -2,7 +2,7 @@
 
 import shlex
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 
 from sclb._checks import TINY, Floats, Ints, Mask
 from sclb.problem import Problem
-from sclb.study._ids import ACTION_CHANCE, COHORT_WEIGHT
+from sclb.study._ids import ACTION_CHANCE, COHORT_WEIGHT, few
 from sclb.study._outcomes import Outcomes
 from sclb.study.fitting._tails import winsorised
 from sclb.study.tables import listed
@@ -24,7 +24,7 @@ class Grouping(NamedTuple):
     """The cohort's people, grouped by a column. One with no `declared` role may be an outcome."""
 
     name: str
-    groups: Ints
+    groups: Ints  # -1 for a gap
     declared: bool
 
 
@@ -34,19 +34,20 @@ class Background(NamedTuple):
     clusters: Ints
     whole: bool  # whether whole clusters were randomised
     checked: bool  # whether a plan's own check vouches for its actions
-    groupings: Iterable[Grouping]
+    groupings: list[Grouping]
     doubts: list[str]  # reasons to give no gain
     assumed: list[str]
 
 
 class Chances(NamedTuple):
-    """Each row's weight, if it is to stand for the cohort's rows, and two chances."""
+    """How each row came to be in the study."""
 
-    weights: Floats
-    action: Floats  # that its batch offered that action, and that it had it
-    reporting: Floats
+    weights: Floats  # the share of the cohort that it stands for, up to a factor
+    observed: Floats  # the chance that it had its action, and then a reward
+    offering: Floats  # for each action, the chance that its batch offered it
     balance: Floats  # its weight in a fit, which undoes what the features cannot account for
-    assumed: list[str]  # what was taken on trust
+    clusters: Ints
+    basis: str  # what an estimate is for, and what it takes on trust
     doubts: list[str]  # each completes "The gain cannot be estimated, since"
 
 
@@ -56,30 +57,44 @@ def chances_of(problem: Problem, rows: Outcomes, background: Background) -> Chan
     weights[rows.planned & np.isnan(rows.action_chances)] = 0
     action = np.nan_to_num(rows.action_chances, nan=1 / problem.n_actions)
     stated = weights > 0 if rows.planned.all() else ~rows.planned
+    # Batches that were drawn from a cohort of another size stand for other people.
+    size = int(np.bincount(rows.cohort_sizes, weights).argmax())
+    weights[np.abs(rows.cohort_sizes - size) > few(size)] = 0
+    population = problem.n_contexts * problem.p[rows.people]
+    clusters = np.unique(background.clusters[rows.people], return_inverse=True)[1]
+    clustered = len(set(clusters)) < len(set(rows.people))
     assumed, doubts = [], list(background.doubts)
-    if not rows.planned.any() and len(people := np.unique(rows.people)) < problem.n_contexts:
-        doubts += _unlike_the_cohort(_whitened(problem), people)
-        assumed.append("people were recruited at random")
+    faults: list[str] = []
+    balance = np.ones(len(weights))
+    if not rows.planned.any():
+        if not np.isin(np.flatnonzero(problem.p), rows.people).all():
+            assumed.append("people were recruited at random")
+        if assumed and _unlike_the_cohort(problem, rows.people):
+            unsaid = f"no column {COHORT_WEIGHT!r} says how they were chosen"
+            doubts.append(f"these people are not like a random sample of the cohort, and {unsaid}")
+        else:  # a plan draws people by their weights already
+            balance = np.maximum(population, 1e-3)
     if stated.any():
         trial = Outcomes._make(column[stated] for column in rows)
         action[stated], premises, faults = _assignment(problem, trial, background)
-        for fault in [] if background.checked else faults:
-            warnings.warn(f"the policy may be confounded, since {fault}", stacklevel=4)
-        if weights[stated].any():
-            assumed += premises
-            doubts += faults
-    clustered = background.clusters.max() + 1 < problem.n_contexts
-    reporting = _reporting(problem, rows, weights > 0, background.clusters)
+        assumed += premises * bool(weights[stated].any())
+    reporting = _reporting(problem, rows, weights > 0, clusters)
     if np.sum(reporting <= _LEAST_REPORTING) > 0.05 * np.count_nonzero(weights):
         doubts.append("under some action, hardly anyone of some kinds has a reward")
     if reporting.min() < 1:
-        causes = "the features" + ", the cluster" * bool(clustered)
+        causes = "the features" + ", the cluster" * clustered
         assumed.append(f"who has no reward depends only on {causes} and the action")
-    # A plan's chances follow the features alone, and so does drop-out if there are no clusters.
-    balance = np.where(stated & (not background.checked), 1 / action, problem.n_actions)
-    balance /= reporting if clustered else 1
-    action *= _offering(problem, rows, weights)
-    return Chances(weights, action, reporting, balance, assumed + background.assumed, doubts)
+    if found := dict(_predicting_drop_out(rows, reporting, weights > 0, background.groupings)):
+        faults.append(_predicted(found, "who has no reward", clustered))
+    for fault in faults:
+        warnings.warn(f"the policy may be confounded, since {fault}", stacklevel=4)
+    # With no clusters, drop-out follows the features alone, and the fit allows for those.
+    balance *= np.where(stated, 1 / action, problem.n_actions) / (reporting if clustered else 1)
+    assumed += background.assumed
+    basis = f", for the {size:,} people of the cohort as planned" * (size != problem.n_contexts)
+    basis += f", assuming that {' and '.join(assumed)}" * bool(assumed)
+    drawn = weights * population, action * reporting, _offering(problem, rows, weights)
+    return Chances(*drawn, balance, clusters, basis, doubts + faults)
 
 
 def _assignment(
@@ -109,29 +124,44 @@ def _assignment(
     for name, groups, declared in background.groupings:
         members = _indicators(groups[rows.people])
         renames_action = np.count_nonzero(members.T @ given) == members.shape[1] <= given.shape[1]
-        if not renames_action and _p_value(units.T @ members, surprises) < _SURPRISE:
+        # A plan draws on the declared columns alone, so the others cannot have swayed it.
+        tested = not renames_action and (declared or not background.checked)
+        if tested and _p_value(units.T @ members, surprises) < _SURPRISE:
             found[name] = declared
-    axes = _whitened(problem)[rows.people]
-    jointly = axes.size and _p_value(units.T @ _orthonormal(axes), surprises) < _SURPRISE
-    fault = _predicted(found, bool(recorded), len(set(clusters)) < len(set(rows.people)))
+    axes = _orthonormal(winsorised(problem).phi.vectors[rows.people])
+    if not found and not (axes.size and _p_value(units.T @ axes, surprises) < _SURPRISE):
+        return chances, assumed, []
     if background.checked:
-        fault = f"the search that improved a plan's list took it far from its {ACTION_CHANCE!r}"
-    return chances, assumed, [fault] if found or jointly else []
-
-
-def _predicted(columns: dict[str, bool], recorded: bool, clustered: bool) -> str:
-    """Say which columns predict the action, and what has not yet been tried."""
-    text = f"{listed(map(repr, columns)) or 'the features'} predict{'s' * (len(columns) == 1)}"
+        return chances, [], [f"a plan's actions are far from its own {ACTION_CHANCE!r}"]
     how = "column {!r} does not say" if recorded else "no column {!r} says"
-    text += f" who had which action, and {how.format(ACTION_CHANCE)} how"
+    what = f"who had which action, and {how.format(ACTION_CHANCE)} how"
+    return chances, [], [_predicted(found, what, len(set(clusters)) < len(set(rows.people)))]
+
+
+def _predicting_drop_out(
+    rows: Outcomes, reporting: Floats, counted: Mask, groupings: list[Grouping]
+) -> Iterator[tuple[str, bool]]:
+    """Columns with no role that tell who has no reward, beyond what its fitted chance does."""
+    reported = ~np.isnan(rows.rewards)
+    for name, groups, declared in groupings:
+        own = groups[rows.people]
+        # A gap, or a value that only those who left have, is likelier to be an effect of leaving.
+        kept = counted & (own >= 0) & np.isin(own, own[reported])
+        if not declared and not reported[kept].all():
+            excess = (reported - reporting)[kept, None]
+            members = _indicators(own[kept] * rows.offered.shape[1] + rows.actions[kept])
+            if _p_value(members, excess - excess.mean()) < _SURPRISE:
+                yield name, declared
+
+
+def _predicted(columns: dict[str, bool], what: str, clustered: bool) -> str:
+    """Say which columns predict `what`, and what has not yet been tried."""
+    text = f"{listed(map(repr, columns)) or 'the features'} predict{'s' * (len(columns) == 1)}"
+    text += f" {what}"
     if later := ",".join(name for name, declared in columns.items() if not declared):
         text += f". If measured after treatment, add --after {shlex.quote(later)}"
         text += "; if a site or the like, make it the cohort's --cluster" * (not clustered)
     return text
-
-
-def _whitened(problem: Problem) -> Floats:
-    return _orthonormal(winsorised(problem).phi.vectors)
 
 
 def _orthonormal(rows: Floats) -> Floats:
@@ -142,16 +172,17 @@ def _orthonormal(rows: Floats) -> Floats:
     return centred @ (axes[:, kept] / np.sqrt(spread[kept]))
 
 
-def _unlike_the_cohort(axes: Floats, people: Ints) -> Iterator[str]:
-    """Compare the recruits' mean features, and how unusual they are, with a random sample's."""
-    share = len(people) / len(axes)
+def _unlike_the_cohort(problem: Problem, people: Ints) -> bool:
+    """Test the recruits' mean features and weight, and how unusual they are, as a random sample."""
+    counted = problem.p > 0
+    traits = np.column_stack([winsorised(problem).phi.vectors, problem.p / problem.p.max()])
+    axes = _orthonormal(traits[counted])
+    recruited = np.isin(np.flatnonzero(counted), people)
     leverage = np.einsum("ik,ik->i", axes, axes).round(12)
     ranks = np.searchsorted(np.sort(leverage), leverage)
-    for columns in (axes, _orthonormal(ranks[:, None] / len(ranks))):
-        statistic = np.sum(columns[people].sum(axis=0) ** 2) / (share * (1 - share))
-        if columns.size and chdtrc(columns.shape[1], statistic) < _SURPRISE:
-            unsaid = f"no column {COHORT_WEIGHT!r} says how they were chosen"
-            yield f"these people are not like a random sample of the cohort, and {unsaid}"
+    tested = axes, _orthonormal(ranks[:, None] / len(ranks))
+    scores = [columns[recruited].sum(axis=0) / (recruited.std() + TINY) for columns in tested]
+    return any(z.size and chdtrc(z.size, z @ z) < _SURPRISE for z in scores)
 
 
 def _shares(eligible: Mask, actions: Ints, clusters: Ints) -> tuple[Floats, str]:
@@ -188,14 +219,13 @@ def _indicators(groups: Ints) -> csr_array:
 
 
 def _offering(problem: Problem, rows: Outcomes, weights: Floats) -> Floats:
-    """The chance that someone like each row's person was in a batch that offered their action.
+    """For each action, the chance that someone like each row's was in a batch that offered it.
 
     It is not one share for all, since a later batch is drawn from those whom the earlier ones left.
     """
-    chances = np.ones(len(weights))
+    chances = np.ones(rows.offered.shape)
     for action in np.flatnonzero(~rows.offered[weights > 0].all(axis=0)):
-        own = (weights > 0) & (rows.actions == action)
-        chances[own] = _logistic(problem, rows.people, rows.offered[:, action], weights)[own]
+        chances[:, action] = _logistic(problem, rows.people, rows.offered[:, action], weights)
     return np.maximum(chances, 1e-4)
 
 
@@ -208,7 +238,7 @@ def _reporting(problem: Problem, rows: Outcomes, counted: Mask, clusters: Ints) 
     chances = np.ones(len(reported))
     for action in np.unique(rows.actions[counted & ~reported]):
         own = counted & (rows.actions == action)
-        members = _indicators(clusters[rows.people[own]])
+        members = _indicators(clusters[own])
         excess = reported[own] - reported[own].mean()
         others = (members @ (members.T @ excess) - excess) / (members @ members.sum(axis=0))
         chances[own] = _logistic(problem, rows.people[own], reported[own], None, others)

@@ -9,6 +9,7 @@ import pytest
 from benchmarks import troubled
 from sclb.study import Cohort
 from sclb.study._outcomes import Outcomes
+from sclb.study.fitting import _analysis
 from sclb.study.fitting._chances import Background, chances_of
 from tests.study.fitting.test_chances import FEATURES, said
 from tests.study.fitting.test_gain import ACTIONS, observed, people, trial
@@ -34,6 +35,7 @@ def test_stark_studies_cover_the_truth_or_say_why_there_is_no_gain():
     doubtful = shares.index.isin(list(troubled.REASONS))
     assert (shares.given[~doubtful] == 1).all() and (shares.explained.dropna() == 1).all()
     assert (shares.given[["site only in the outcomes", "a side effect"]] == 0).all()
+    assert shares["best action"].mean() >= 0.9
     assert shares.covered.min() >= 0.75 and shares.covered.mean() >= 0.9
 
 
@@ -119,7 +121,7 @@ def test_a_batch_says_nothing_of_an_action_that_it_never_offered(budget):
         done.append(rows.assign(reward=reward))
     policy = cohort.fit(done)
     if budget < 30:
-        assert "offered one of the actions" in said(policy)
+        assert "offered every action compared" in said(policy)
     else:
         given = means.columns.get_indexer(policy.assign(table).action)
         truth = means.to_numpy()[table.id, given].mean() - means[policy.best_action].mean()
@@ -127,14 +129,95 @@ def test_a_batch_says_nothing_of_an_action_that_it_never_offered(budget):
         assert policy.mean_rewards == pytest.approx(means.mean().tolist(), abs=0.25)
 
 
+def fitted_to(regime, number=0):
+    table, roles, outcomes, means = troubled.drawn(regime, np.random.default_rng(number))
+    return Cohort(table, id="id", **roles).fit(outcomes), table, means
+
+
+@pytest.mark.parametrize(
+    "regime",
+    ["the frail may not have a worse pill", "the frail may not have a worse pill, planned"],
+)
+def test_an_action_gets_no_credit_for_who_may_have_it(regime, monkeypatch):
+    policy, table, _ = fitted_to(regime)
+    assert set(policy.assign(table).action) == {policy.best_action} == {"diet"}
+    assert np.diff(policy.mean_rewards) == pytest.approx(-0.4, abs=0.12)
+    monkeypatch.setattr(_analysis, "_levelled", lambda _, rows, balance: rows.rewards)
+    assert fitted_to(regime)[0].best_action == "pill"
+
+
+def test_an_action_gets_no_credit_for_when_it_was_offered():
+    table, _, (first, second), _ = troubled.drawn("an action added later", np.random.default_rng(0))
+    cohort = Cohort(table, id="id")
+    steady, risen = (cohort.fit([first, second.assign(reward=second.reward + c)]) for c in (0, 1))
+    assert risen.best_action == steady.best_action == "diet"
+    assert risen.gain == pytest.approx(steady.gain, abs=0.03)
+    assert np.diff(risen.mean_rewards) == pytest.approx(np.diff(steady.mean_rewards), abs=0.03)
+
+
+def test_an_action_is_judged_only_on_those_who_may_have_it():
+    # The line for the pill rises with age, and would favour it among the old, who may not have it.
+    table = people(2000).assign(may=lambda t: np.where(t.age > -0.5, "diet", "all"))
+    cohort = Cohort(table, id="id", eligible="may")
+    policy = cohort.fit(observed(cohort.plan(ACTIONS, 1000).table, table))
+    assert (policy.best_action, policy.gain) == ("diet", 0)
+
+
+def test_population_weights_reach_the_policy_and_the_means():
+    rows = trial().assign(w=lambda t: np.where(t.id % 2, 9, 1))
+    rows["reward"] = (rows.action == "pill") * np.where(rows.id % 2, -0.3, 0.9)
+    policy = Cohort(rows, id="id", weight="w").fit(rows)
+    assert set(policy.assign(rows).action) == {policy.best_action} == {"diet"}
+    assert policy.mean_rewards == pytest.approx([0, -0.18], abs=0.03)
+
+
+def test_a_sample_is_compared_with_the_weights_and_with_the_eligible():
+    rows = trial().assign(w=lambda t: np.where(t.id % 2, 9, 1))
+    by_weight = rows.sample(600, weights="w", random_state=0)
+    assert "not like a random" in said(Cohort(rows, id="id", weight="w").fit(by_weight))
+    table = rows.drop(columns="w").assign(may=np.where(rows.height > 0.5, "none", "all"))
+    sample = table[table.may == "all"][::2]
+    assert Cohort(table, id="id", eligible="may").fit(sample).gain > 0.15
+
+
+def test_the_best_action_is_the_cohort_s_and_not_the_recruits():
+    policy, _, means = fitted_to("a quota, and a rare large effect")
+    assert policy.best_action == means.mean().idxmax() == "diet"
+
+
+def test_drop_out_that_follows_an_undeclared_column_is_named_and_the_advice_works():
+    table, roles, (rows,), _ = troubled.drawn(
+        "drop-out by site and action, undeclared", np.random.default_rng(0)
+    )
+    text = said(Cohort(table, id="id", **roles).fit(rows))
+    assert "'site' predicts who has no reward" in text and "--cluster" in text
+    assert Cohort(table, id="id", **roles | {"cluster": "site"}).fit(rows).gain > 0
+
+
+@pytest.mark.parametrize("planned", [False, True])
+def test_what_is_written_down_because_someone_left_is_no_cause_of_leaving(planned):
+    table, rng = people(1500), np.random.default_rng(5)
+    cohort = Cohort(table, id="id")
+    rows = observed(cohort.plan(ACTIONS, 900).table, table) if planned else trial(1500)
+    left = rng.random(len(rows)) < 0.2
+    rows["reward"] = rows.reward.astype(object).mask(left, "dropped")
+    records = {
+        "status": np.where(left, rng.choice(["moved", "refused"], len(rows)), "completed"),
+        "note": np.where(left & (rng.random(len(rows)) < 0.5), "no answer", ""),
+        "second outcome": np.where(left | (rng.random(len(rows)) < 0.1), np.nan, rows.index),
+    }
+    assert cohort.fit(rows.assign(**records)).gain == cohort.fit(rows).gain > 0.1
+
+
 @pytest.mark.parametrize("strays", [False, True])
 def test_even_a_checked_plan_must_have_kept_to_its_chances(strays):
     rows = trial(400)
     had = (rows.age > 0 if strays else rows.action == "pill").to_numpy(int)
     everyone, ones, yes = np.arange(400), np.ones(400), np.ones((400, 2), bool)
-    outcomes = Outcomes(everyone, had, ones, ~yes[:, 0], ones / 2, ones, yes[:, 0], yes)
+    sizes = np.full(400, 400)
+    outcomes = Outcomes(everyone, had, ones, ~yes[:, 0], ones / 2, ones, yes[:, 0], yes, sizes)
     problem = Cohort(people(400), id="id").problem(ACTIONS)
     order = np.argsort(everyone.astype(str))  # a cohort is held in order of id
     known = Background(everyone, False, True, [], [], [])
     doubts = chances_of(problem, outcomes._replace(actions=had[order]), known).doubts
-    assert any("took it far from" in doubt for doubt in doubts) == strays
+    assert any("far from its own" in doubt for doubt in doubts) == strays

@@ -101,15 +101,19 @@ def test_an_edited_plan_gives_no_gain(id, edit, reason, tmp_path):
 
 
 @pytest.mark.parametrize("id", ["id", None])
-@pytest.mark.parametrize("change", ["fewer", "more", "value"])
+@pytest.mark.parametrize("change", ["fewer", "more and other", "value"])
 def test_a_changed_cohort_gives_no_gain(id, change, tmp_path):
     rows = planned(id, tmp_path)
     other = ~TABLE.id.isin(rows.id.astype(int))
     table = {
         "fewer": TABLE[~other | (TABLE.age > 0)],
-        "more": pd.concat([TABLE, TABLE.assign(id=TABLE.id + 800)], ignore_index=True),
+        "more and other": pd.concat([TABLE, TABLE.assign(id=TABLE.id + 800)]).eval("age = age + 1"),
         "value": TABLE.assign(height=TABLE.height + other),
     }[change]
+    if id is None and change == "more and other":  # unnamed ids are too weak to match them by
+        with pytest.raises(ValueError, match="re-sorted or edited"):
+            Cohort(table, features=FEATURES).fit(rows)
+        return
     policy = Cohort(table, id=id, features=FEATURES).fit(rows)
     assert policy.gain is None and "has changed since" in said(policy)
 
