@@ -17,7 +17,7 @@ from sclb.study._actions import ELIGIBILITY_ADVICE, actions_in, checked_actions,
 from sclb.study._concerns import concerns, plan_concerns, warn_if_eligibility
 from sclb.study._figures import column_to_draw, plot_recruits
 from sclb.study._outcomes import Outcomes, Tables, as_tables, match
-from sclb.study._plan import Plan, assess, assess_against, to_record
+from sclb.study._plan import Plan, assess, to_record
 from sclb.study._plan_check import PlanCheck
 from sclb.study._plan_study import Study, batches_in, remembered, studies_in
 from sclb.study._policy import ADDED_COLUMNS, Policy, policy_of
@@ -97,6 +97,7 @@ class Cohort:
         if key(id) in ADDED_COLUMNS:
             raise ValueError(f"id cannot be {id!r}, which is the name of a column that sclb adds")
         self._repeat = repeat = bool(repeat)
+        self._sign = -1 if minimise else 1
         given: Study = {"id": id, "dates": dates, "repeat": repeat, "minimise": bool(minimise)}
         given |= {"weight": weight, "eligible": eligible, "cost": cost, "cluster": cluster}
         lists = {"ignore": ignore, "categorical": categorical, "missing": missing, "after": after}
@@ -165,8 +166,7 @@ class Cohort:
                 model. 0 trusts the model fully, tails included.
         """
         self = self._as_planned(outcomes)  # the caller's own cohort is left as it is
-        sheets = self._sheets(outcomes, "outcomes")
-        names = self._names(actions, sheets)
+        sheets, names, allowed, earlier = self._read(outcomes, "outcomes", actions)
         if budget is None and spend is None:
             raise ValueError("give a budget, a spend or both")
         if budget is not None:
@@ -176,12 +176,10 @@ class Cohort:
         limits += [quota_limit(q, self._roster, names) for q in dict.fromkeys(_listed(quotas))]
         raise_faults([self._sheet])
         rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
-        allowed = self._allowed(names)
         problem = self._problem(allowed)
-        earlier = self._match(sheets, names, allowed)
         self._plan_check.doubts(sheets)
         counts = np.zeros(allowed.shape)
-        counts[earlier.reporting()] = 1
+        counts.flat[earlier.reporting()] = 1
         unused = recruiting.unused_pairs(allowed, counts, once := not self._repeat)
         unused[earlier.people[earlier.dropped]] = False
         if (budget or 1) > (most := recruiting.capacity_of(unused, once)):
@@ -190,27 +188,24 @@ class Cohort:
                 f"the {most:,} {'people' if once else 'pairs of person and action'} that are "
                 f"eligible and not yet used, in rows up to {self._sheet.table.index[-1]}"
             )
-        terms = recruiting.Terms(budget, limits, counts, unused, self._repeat)
+        terms = recruiting.Terms(budget, limits, counts)
         with one_blas_thread():
             recruiter = recruiting.Planner(
                 problem, budget or most, once, closeness, offered=unused, progress=True
             )
             tried, had, rewards = earlier.rewarded()
-            contrasts = recruiter.aim(tried, had, -rewards if self._given["minimise"] else rewards)
+            contrasts = recruiter.aim((tried, had, self._sign * rewards), rng)
             found = recruiting.recruit(recruiter, terms, contrasts, rng)
-            people, chosen = np.divmod(pairs := np.sort(found.pairs), len(names))
+            people, chosen = np.divmod(found.pairs, len(names))
             listing = {self._roster.id: self._roster.ids[people], "action": np.array(names)[chosen]}
-            record = to_record(problem, found.design, unused, pairs)
+            record = to_record(problem, found.design, unused, found.pairs)
             table = pd.DataFrame(listing).assign(reward=np.nan, **record)
             self._plan_check.seal(table, self._options | {"ignore": []}, names)
-            if limits:
-                rivals = recruiting.random_lists(recruiter, problem, terms, found, rng)
-                plan = assess_against(table, pairs, rivals, problem, earlier)
-                plan = replace(plan, limit_costs=found.limit_costs)
-            else:
-                plan = assess(table, (people, chosen), problem, earlier, unused, self._repeat, rng)
-        spent = float(costs.take(pairs).sum()) if costs.any() else None
+            rivals = recruiting.random_lists(recruiter, terms, found.sizes, rng)
+            plan = assess(table, found.pairs, rivals, problem, earlier, bool(limits))
+        spent = float(costs.take(found.pairs).sum()) if costs.any() else None
         plan = replace(plan, aimed=contrasts is not None, efficiency=found.efficiency, spent=spent)
+        plan = replace(plan, limit_costs=found.limit_costs) if limits else plan
         for message in plan_concerns(plan, earlier, self._rows, limits, closeness):
             warnings.warn(message, stacklevel=2)
         return plan
@@ -225,14 +220,13 @@ class Cohort:
             actions: their names; by default those in the plan.
             seed: fixes the random studies that it is compared with.
         """
-        sheets = self._sheets(plan, "plan")
-        names = self._names(actions, sheets)
-        allowed = self._allowed(names)
-        rows = self._match(sheets, names, allowed)
-        nothing = self._match([], names, allowed)
+        _, names, allowed, rows = self._read(plan, "plan", actions)
+        nothing = self._read(None, "plan", names)[-1]
         rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
         problem = self._problem(allowed)
-        return assess(plan, rows.reporting(), problem, nothing, allowed, self._repeat, rng)
+        weights = recruiting.random_weights(problem, allowed)
+        rivals = recruiting.random_queues(weights, self._repeat, rng)
+        return assess(plan, rows.reporting(), rivals, problem, nothing, limited=False)
 
     def sizes(
         self,
@@ -300,10 +294,7 @@ class Cohort:
             seed: fixes the folds of the gain's estimate. It has no effect on the policy.
         """
         self = self._as_planned(outcomes)
-        sheets = self._sheets(outcomes, "outcomes", "reward")
-        names = self._names(actions, sheets)
-        allowed = self._allowed(names)
-        rows = self._match(sheets, names, allowed, final=True)
+        sheets, names, allowed, rows = self._read(outcomes, "outcomes", actions, final=True)
         seed = _checks.whole_number("seed", seed, 0)
         problem = self._problem(allowed)
         if np.isnan(rows.rewards).all():
@@ -314,12 +305,10 @@ class Cohort:
         estimator: Estimator = Shrinkage(problem)
         if ridge is not None:
             estimator = CentredRidge(problem, _checks.positive("ridge", ridge))
-        unsure, changes = self._unsure(sheets, rows), self._plan_check.doubts(sheets)
-        known = background(self._roster, sheets, rows, self._options, unsure, changes)
+        known = background(self._plan_check, sheets, rows, self._given, self._columns)
         with one_blas_thread():
             chances = chances_of(problem, rows, known)
-            sign = -1 if self._given["minimise"] else 1
-            found = analyse(problem, rows, chances, estimator, sign, seed)
+            found = analyse(problem, rows, chances, estimator, self._sign, seed)
         found |= {"id": self._roster.id, "actions": names, "encoding": self._encoding}
         return policy_of(self._given | found | {"best_action": names[found["best_action"]]})
 
@@ -344,17 +333,22 @@ class Cohort:
             raise ValueError(f"features includes {new[0]!r}, but the plan's are {planned}")
         return cohort
 
-    def _names(self, actions: Sequence[str] | None, sheets: list[Sheet]) -> list[str]:
-        if actions is not None:
-            return checked_actions(actions)
-        batches = (batch for sheet in sheets for batch in batches_in(sheet, sheets))
-        return actions_in(sheets, [name for batch in batches for name in batch.actions])
-
-    def _unsure(self, sheets: list[Sheet], rows: Outcomes) -> dict[str, Floats]:
-        """Features that a plan was made from came before its actions. Others may not have."""
-        planned_on = set().union(*map(self._plan_check.planned_on, sheets))
-        trusted = self._given["features"] is not None or (rows.planned.any() and not planned_on)
-        return {n: x for n, x in self._columns.items() if not (trusted or key(n) in planned_on)}
+    def _read(
+        self, tables: Tables | None, role: str, actions: Sequence[str] | None, final: bool = False
+    ) -> tuple[list[Sheet], list[str], Mask, Outcomes]:
+        """Plans as sheets, with the study's actions, who may have which, and the matched rows."""
+        id = self._roster.id
+        sheets = [Sheet(t, role, id, self._given["missing"]) for t in as_tables(tables, role)]
+        for sheet in sheets:
+            sheet.require([id] * (id != _ids.ROW_NUMBER) + ["action"] + ["reward"] * final)
+        offered = [a for sheet in sheets for b in batches_in(sheet, sheets) for a in b.actions]
+        names = actions_in(sheets, offered) if actions is None else checked_actions(actions)
+        allowed = self._allowed(names)
+        for sheet in sheets:
+            self._plan_check.same_people(sheet)
+        rows = match(sheets, self._roster, names, allowed, self._repeat, final)
+        raise_faults(sheets)
+        return sheets, names, allowed, rows
 
     def _allowed(self, names: list[str]) -> Mask:
         _encoding.require_size(self._sheet, self._rows.shape[1], len(names))
@@ -371,22 +365,6 @@ class Cohort:
         # Someone eligible for nothing stays in the problem, with no weight and never on offer.
         available = allowed | ~allowed.any(axis=1, keepdims=True)
         return Problem.per_action(self._rows, allowed.shape[1], p / p.sum(), available)
-
-    def _sheets(self, tables: Tables | None, role: str, *columns: str) -> list[Sheet]:
-        id = self._roster.id
-        sheets = [Sheet(t, role, id, self._given["missing"]) for t in as_tables(tables, role)]
-        for sheet in sheets:
-            sheet.require([id] * (id != _ids.ROW_NUMBER) + ["action", *columns])
-        return sheets
-
-    def _match(
-        self, sheets: list[Sheet], names: list[str], allowed: Mask, final: bool = False
-    ) -> Outcomes:
-        for sheet in sheets:
-            self._plan_check.same_people(sheet)
-        rows = match(sheets, self._roster, names, allowed, self._repeat, final)
-        raise_faults(sheets)
-        return rows
 
 
 def _listed(names: Sequence[str | float] | float) -> list[str]:

@@ -25,7 +25,7 @@ def plan_concerns(
 ) -> Iterator[str]:
     """What to warn of before a plan is paid for."""
     needed = _enough_rewards(features) * earlier.offered.shape[1]
-    if (total := len(plan.table) + len(earlier.reporting()[0])) < needed:
+    if (total := len(plan.table) + len(earlier.reporting())) < needed:
         yield (
             f"{total:,} rows are too little data for these features and actions, so predictions "
             f"will be unreliable; plan {needed:,} in all, or use fewer features"

@@ -36,9 +36,9 @@ class Outcomes(NamedTuple):
         known = ~np.isnan(self.rewards)
         return self.people[known], self.actions[known], self.rewards[known]
 
-    def reporting(self) -> tuple[Ints, Ints]:
-        """The pairs that have a reward, or are expected to."""
-        return self.people[~self.dropped], self.actions[~self.dropped]
+    def reporting(self) -> Ints:
+        """The flat (people, actions) indices of the rows that have a reward, or are expected to."""
+        return (self.people * self.offered.shape[1] + self.actions)[~self.dropped]
 
 
 def as_tables(tables: Tables | None, role: str) -> list[pd.DataFrame]:

@@ -1,8 +1,8 @@
 """How precise a plan is, and what random recruitment would need to match it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from sclb.problem import Problem
 from sclb.ridge import Ridge
 from sclb.study._ids import ACTION_CHANCE, COHORT_WEIGHT
 from sclb.study._outcomes import Outcomes
-from sclb.study.recruiting import STUDY_LAM, random_queue, random_weights
+from sclb.study.recruiting import STUDY_LAM, Lists, random_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,56 +98,32 @@ def to_record(problem: Problem, design: Floats, unused: Mask, pairs: Ints) -> di
 
 
 def assess(
-    table: pd.DataFrame,
-    pairs: tuple[Ints, Ints],
-    problem: Problem,
-    earlier: Outcomes,
-    unused: Mask,
-    repeat: bool,
-    rng: np.random.Generator,
+    table: pd.DataFrame, pairs: Ints, rivals: Lists, problem: Problem, past: Outcomes, limited: bool
 ) -> Plan:
-    target = _observe(_so_far(problem, earlier), *pairs).gamma()
-    weights = random_weights(problem, unused)
-    queues = [random_queue(weights, repeat, rng) for _ in range(_repeats(problem))]
-    fits = [_so_far(problem, earlier) for _ in queues]
-    most = len(queues[0][0])
+    """The precision of flat `pairs`, and of random `rivals`, which are taken whole if `limited`."""
+
+    def observe(fit: Ridge, more: Ints) -> Ridge:
+        return fit.add(*np.divmod(more, problem.n_actions), np.zeros(len(more)))
+
+    # Ten random studies are averaged, or as few as two where each is a lot of work.
+    work = problem.available.size * problem.phi.block_size**2
+    queues = list(islice(rivals, int(np.clip(2e10 / work, 2, 10))))
+    own, *fits = (observe(Ridge(problem, STUDY_LAM), past.reporting()) for _ in [pairs, *queues])
+    target = observe(own, pairs).gamma()
     # Lengthen the random studies until they are as precise, guessing from a 1 / n law.
     curve: list[tuple[int, float]] = []
-    done = 0
-    wanted = min(len(table), most)
+    done, most = 0, len(queues[0])
+    wanted = most if limited else min(len(table), most)
     while True:
-        for fit, (people, actions) in zip(fits, queues, strict=True):
-            _observe(fit, people[done:wanted], actions[done:wanted])
-        curve.append((wanted, float(np.mean([fit.gamma() for fit in fits]))))
+        values = [observe(f, q[done:wanted]).gamma() for f, q in zip(fits, queues, strict=True)]
+        curve.append((wanted, float(np.mean(values))))
         if curve[-1][1] <= target or wanted == most:
             break
         growth = np.clip(curve[-1][1] / target, 1.1, 1.5)
-        done = wanted
-        wanted = min(math.ceil(wanted * growth), most)
-    equivalent = _crossing(curve, target)
-    return Plan(table, target**0.5, curve[0][1] ** 0.5, equivalent, awaited=_awaited(earlier))
-
-
-def assess_against(
-    table: pd.DataFrame, pairs: Ints, rivals: Iterator[Ints], problem: Problem, earlier: Outcomes
-) -> Plan:
-    """The same, where limits fix the length of the random `rivals`. Pairs are flat indices."""
-
-    def variance(rows: Ints) -> float:
-        return _observe(_so_far(problem, earlier), *np.divmod(rows, problem.n_actions)).gamma()
-
-    random = float(np.mean([variance(next(rivals)) for _ in range(_repeats(problem))]))
-    return Plan(table, variance(pairs) ** 0.5, random**0.5, None, awaited=_awaited(earlier))
-
-
-def _repeats(problem: Problem) -> int:
-    """How many random studies to average: ten, or as few as two where each is a lot of work."""
-    work = problem.available.size * problem.phi.block_size**2
-    return int(np.clip(2e10 / work, 2, 10))
-
-
-def _awaited(earlier: Outcomes) -> int:
-    return int(np.sum(np.isnan(earlier.rewards) & ~earlier.dropped))
+        done, wanted = wanted, min(math.ceil(wanted * growth), most)
+    equivalent = None if limited else _crossing(curve, target)
+    awaited = int(np.sum(np.isnan(past.rewards) & ~past.dropped))
+    return Plan(table, target**0.5, curve[0][1] ** 0.5, equivalent, awaited=awaited)
 
 
 def _crossing(curve: list[tuple[int, float]], target: float) -> int | None:
@@ -158,11 +134,3 @@ def _crossing(curve: list[tuple[int, float]], target: float) -> int | None:
         return max(round(size * value / target), 1)
     sizes, values = np.log(curve[::-1]).T
     return round(math.exp(np.interp(math.log(target), values, sizes)))
-
-
-def _so_far(problem: Problem, earlier: Outcomes) -> Ridge:
-    return _observe(Ridge(problem, STUDY_LAM), *earlier.reporting())
-
-
-def _observe(fit: Ridge, people: Ints, actions: Ints) -> Ridge:
-    return fit.add(people, actions, np.zeros(len(people)))

@@ -34,7 +34,7 @@ class PlanCheck:
     """`columns` are those in use, each with its features if it has any, in the roster's order."""
 
     def __init__(self, roster: Roster, columns: dict[str, Floats | None], id_named: bool) -> None:
-        self._roster = roster
+        self.roster = roster
         self._cohort = roster.sheet
         self._people = digest(roster.ids)[:4]
         self._columns = columns
@@ -43,7 +43,7 @@ class PlanCheck:
 
     def seal(self, table: pd.DataFrame, options: Study, actions: list[str]) -> None:
         """Add the checks and the study to a new plan."""
-        id = self._roster.id
+        id = self.roster.id
         if not self._id_named:
             rows = self._fingerprints(self._used)
             everyone = digest(sorted(rows))[:4]
@@ -80,7 +80,7 @@ class PlanCheck:
         elif all(map(plan.has, self._used)):  # a finished trial, which is its own cohort
             checks = [(row, "", "") for row in self._digests(plan, self._used)]
             guesses = [self._used]
-        elif key(self._roster.id) in _ids.POSITIONAL:
+        elif key(self.roster.id) in _ids.POSITIONAL:
             raise ValueError(
                 f"{plan.name}: no column {CHECK!r}, so its rows cannot safely be matched to "
                 f"{self._cohort.name}; keep the column that `sclb plan` wrote, or name an id "
@@ -88,7 +88,7 @@ class PlanCheck:
             )
         else:
             return True
-        ids = self._roster.who(plan)
+        ids = self.roster.who(plan)
         changed = np.arange(len(plan))
         for rows in map(self._fingerprints, dict.fromkeys(map(frozenset, guesses))):
             differ = np.flatnonzero(rows.reindex(ids) != np.array([c[0] for c in checks], object))
@@ -99,7 +99,7 @@ class PlanCheck:
         if not as_planned(plan.table).size or len(changed) > few(len(plan)):
             text = f"this is not who is now there in {self._cohort.name}, which was re-sorted"
             advice = "use the cohort as it was when the plan was made"
-            plan.fault(self._roster.id, changed, f"{text} or edited", advice)
+            plan.fault(self.roster.id, changed, f"{text} or edited", advice)
         return False
 
     def doubts(self, plans: list[Sheet]) -> list[str]:
@@ -133,7 +133,7 @@ class PlanCheck:
                 yield f"the plan used column {name!r}, which has no role here", False
             tails = [check.partition("-")[2] for check in checks]
             # Up to version 4, a row was sealed with its id as it was spelt.
-            ids = self._roster.who(plan)
+            ids = self.roster.who(plan)
             seals = [_sealed(plan, i, actions, tails) for i in (ids, list(map(meaning, ids)))]
             right = np.equal(checks, seals).any(axis=0)
             if (edited := np.flatnonzero(~right & np.not_equal(checks, ""))).size:
@@ -182,7 +182,7 @@ class PlanCheck:
             allowed = eligibility(sheet, options["eligible"], actions).tolist()
         people = {}
         groups: list[list[str]] = [[] for _ in range(_GROUPS)]
-        for id, row in zip(self._roster.ids, self._roster.order, strict=True):
+        for id, row in zip(self.roster.ids, self.roster.order, strict=True):
             person = digest([meaning(id), *(column[row] for column in columns), str(allowed[row])])
             people[id] = person[:4]
             groups[int(digest([meaning(id)]), 16) % _GROUPS].append(person)
@@ -195,11 +195,11 @@ class PlanCheck:
                 yield repr(name)
 
     def _fingerprints(self, covered: Set[str]) -> pd.Series:
-        rows = np.take(self._digests(self._cohort, covered), self._roster.order)
-        return pd.Series(rows, self._roster.ids, dtype=object)
+        rows = np.take(self._digests(self._cohort, covered), self.roster.order)
+        return pd.Series(rows, self.roster.ids, dtype=object)
 
     def _digests(self, sheet: Sheet, covered: Set[str]) -> list[str]:
-        names = sorted(covered - {key(self._roster.column), *_ids.OUTCOME_COLUMNS})
+        names = sorted(covered - {key(self.roster.column), *_ids.OUTCOME_COLUMNS})
         columns = [canonical(sheet, name) for name in names]
         return [digest(column[row] for column in columns)[:8] for row in range(len(sheet))]
 
@@ -211,7 +211,7 @@ class PlanCheck:
         """
         stamps = {}
         for name, x in self._columns.items():
-            spelt = digest(np.array(canonical(self._cohort, name), object)[self._roster.order])
+            spelt = digest(np.array(canonical(self._cohort, name), object)[self.roster.order])
             # Adding zero turns -0.0 into 0.0.
             orders = () if x is None else (x[:, np.argsort(x.argmax(axis=0), stable=True)], x)
             meant = [digest([(each.round(6) + 0.0).tobytes().hex()])[:4] for each in orders]

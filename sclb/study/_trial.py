@@ -9,6 +9,7 @@ import pandas as pd
 from sclb._checks import Floats, Ints
 from sclb.study._ids import CHECK, PLAN_CHECK, PLAN_COLUMNS, Roster, meaning, spelt_in
 from sclb.study._outcomes import Outcomes
+from sclb.study._plan_check import PlanCheck
 from sclb.study._plan_study import DESIGN_ROLES, Study
 from sclb.study.fitting import Background, Grouping
 from sclb.study.tables import Sheet, as_text, date_readings, key, listed, readings
@@ -17,14 +18,14 @@ Features = dict[str, Floats]  # by column
 
 
 def background(
-    roster: Roster,
-    sheets: list[Sheet],
-    rows: Outcomes,
-    options: Study,
-    unsure: Features,
-    changes: list[str],
+    check: PlanCheck, sheets: list[Sheet], rows: Outcomes, options: Study, features: Features
 ) -> Background:
-    """`unsure` are the features that neither the user nor a plan chose. `changes` void a plan."""
+    """From a cohort's `options`, as they were given, and the `features` that it has."""
+    roster, changes = check.roster, check.doubts(sheets)
+    # Features that a plan was made from came before its actions. Others may not have.
+    planned_on = set().union(*map(check.planned_on, sheets))
+    trusted = options["features"] is not None or (rows.planned.any() and not planned_on)
+    unsure = {n: x for n, x in features.items() if not (trusted or key(n) in planned_on)}
     # Numbered by meaning, so that saving a file again does not change the folds.
     clusters = np.argsort(list(map(meaning, roster.ids)), stable=True).argsort()
     if cluster := options["cluster"]:
@@ -32,7 +33,7 @@ def background(
         clusters = np.unique(names, return_inverse=True)[1][roster.order]
     whole = bool(cluster) and whole_clusters(clusters, roster.ids, rows)
     checked = not changes and all(sheet.has(spelt_in(sheet, PLAN_CHECK)) for sheet in sheets)
-    groups = list(groupings(roster, sheets, options, unsure))
+    groups = list(groupings(roster, sheets, options, features.keys() - unsure))
     assumed = ["every feature was known before the action"] * bool(unsure)
     doubts = changes + later_features(roster.sheet, unsure, rows)
     return Background(clusters, whole, checked, groups, doubts, assumed)
@@ -50,15 +51,13 @@ def whole_clusters(clusters: Ints, ids: pd.Index, rows: Outcomes) -> bool:
     return whole
 
 
-def groupings(
-    roster: Roster, sheets: list[Sheet], options: Study, unsure: Features
-) -> Iterator[Grouping]:
+def groupings(roster: Roster, sheets: list[Sheet], options: Study, sure: set) -> Iterator[Grouping]:
     """The people grouped by each column of any sheet: by its values, and by fifths of its range.
 
-    A cluster's number is only a label, as an id is, so it has no range.
+    A cluster's number is only a label, as an id is, so it has no range. `sure` are the features
+    that the user or a plan chose.
     """
-    chosen = [*options["features"], *map(options.get, DESIGN_ROLES)]
-    declared = {key(name) for name in chosen if name not in unsure}
+    declared = set(map(key, [*sure, *map(options.get, DESIGN_ROLES)]))
     parts: dict[str, list[pd.Series]] = {}
     for sheet in (roster.sheet, *sheets):
         ours = (spelt_in(sheet, name) for name in (*PLAN_COLUMNS, CHECK))

@@ -11,14 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from sclb import datasets
-from sclb.experiments import (
-    BASELINES,
-    Experiment,
-    Table,
-    halves,
-    jester_with_newcomers,
-    slug,
-)
+from sclb.experiments import BASELINES, Experiment, Table, halves, jester_with_newcomers, slug
 from sclb.methods import METHODS, Method
 from sclb.problem import Bandit
 from sclb.simulate import simulate

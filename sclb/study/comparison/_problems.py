@@ -17,11 +17,11 @@ _NEWCOMERS = 2000
 _JESTER_DRAWS = 4
 
 
-def _as_users_would(known: KnownRewards, noise: float = 0.0) -> Bandit:
+def _as_users_would(known: KnownRewards) -> Bandit:
     """The table, encoded by a study's own code. The encoding never sees a reward."""
     with warnings.catch_warnings(action="ignore"):  # of gaps, rare levels and far-out values
         cohort = Cohort(known.people, features=list(known.people.columns))
-    return Bandit(cohort.problem(list(known.rewards.columns)), known.rewards.to_numpy(), noise)
+    return Bandit(cohort.problem(list(known.rewards.columns)), known.rewards.to_numpy(), 0.0)
 
 
 @cache

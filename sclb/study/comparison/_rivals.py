@@ -22,8 +22,8 @@ def random(problem: Problem, setup: Setup) -> Explore:
 
     def explore(trials: Sequence[Trial]) -> None:
         for trial in trials:
-            contexts, actions = recruiting.random_queue(weights, False, trial.rng)
-            trial.pull(contexts[: setup.budget], actions[: setup.budget])
+            queue = next(recruiting.random_queues(weights, False, trial.rng))
+            trial.pull(*np.divmod(queue[: setup.budget], problem.n_actions))
 
     return explore
 
@@ -86,7 +86,9 @@ def _margin(
 def _in_batches(rule: Rule, problem: Problem, setup: Setup, batches: int = 4) -> Explore:
     first, *later = recruiting.batch_sizes(setup.budget, batches)
     strata = Problem.per_action(_strata(problem)[:, None], problem.n_actions)
-    weights = _capped(recruiting.random_weights(problem, problem.available), first)
+    # The excess of anyone who would be expected more than once is shared among the others.
+    shares = recruiting.random_weights(problem, problem.available).T.copy()
+    weights = recruiting.OncePerContext(problem.available.T, first).project(shares).T
     estimator = Shrinkage(problem)
 
     def explore(trials: Sequence[Trial]) -> None:
@@ -125,13 +127,3 @@ def _strata(problem: Problem) -> Ints:
     components = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
     fifths = [np.digitize(each, np.quantile(each, [0.2, 0.4, 0.6, 0.8])) for each in components.T]
     return 5 * fifths[0] + fifths[-1]
-
-
-def _capped(weights: Floats, size: int) -> Floats:
-    """The weights, with the excess of anyone expected more than once shared among the others."""
-    totals = weights.sum(axis=1)
-    chances = size * totals / totals.sum()
-    while chances.max() > 1 + 1e-9:
-        rest = totals * (chances < 1)
-        chances = np.where(chances < 1, (size - np.sum(chances >= 1)) * rest / rest.sum(), 1)
-    return weights * (chances / totals / size)[:, None]

@@ -1,6 +1,7 @@
 """Designs for a study of a known size, in which a pair can be used only once."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -63,48 +64,33 @@ def budgeted_design(
     return design
 
 
+@dataclass(eq=False)
 class BatchDesigner:
-    """Solves for the designs of one study's batches, and whitens the features only once.
+    """Solves for the designs of one study's batches, and whitens the features only once."""
 
-    Args:
-        problem: the features, p and the available actions.
-        budget: about how many samples the study will take.
-        lam: the ridge parameter lambda.
-        once_per_context: use each context at most once.
-        repeats: otherwise, whether a pair may be used again.
-        offered: the (contexts, actions) pairs that may be chosen, if not all that are available.
-    """
+    problem: Problem
+    budget: int  # about how many samples the study will take
+    lam: float
+    once_per_context: bool
+    repeats: bool = False  # otherwise, whether a pair may be used again
+    offered: Mask | None = None  # the pairs that may be chosen, if not all that are available
 
-    def __init__(
-        self,
-        problem: Problem,
-        budget: int,
-        lam: float,
-        once_per_context: bool,
-        repeats: bool = False,
-        offered: Mask | None = None,
-    ) -> None:
-        self.problem = problem
-        self.once_per_context = once_per_context
-        self._budget = budget
-        self._lam = _checks.positive("lam", lam)
-        self.repeats = repeats and not once_per_context
-        self._offered = problem.available if offered is None else offered
-        self._available = np.ascontiguousarray(problem.available.T)
-        # A trace of uniform keeps contexts with p = 0 within reach.
-        p = problem.p + 1e-9 / problem.n_contexts
-        random = p * self._available / self._available.sum(axis=0)
-        self._log_random = np.log(np.maximum(random, TINY))
+    def __post_init__(self) -> None:
+        self.lam = _checks.positive("lam", self.lam)
+        self.repeats = self.repeats and not self.once_per_context
+        self._available = np.ascontiguousarray(self.problem.available.T)
 
     @cached_property
     def _features(self) -> WhitenedFeatures:
         even = self._available / self._available.sum()
-        return _solver.whiten(self.problem.phi, even, self._available, self._lam / self._budget)
+        return _solver.whiten(self.problem.phi, even, self._available, self.lam / self.budget)
 
     def log_reference(self, contrasts: Contrasts | None) -> Floats:
         """The logarithm of the (contexts, actions) design that closeness is measured from."""
         if contrasts is None or contrasts.log_reference is None:
-            return self._log_random.T
+            # A trace of uniform keeps contexts with p = 0 within reach.
+            p = self.problem.p + 1e-9 / self.problem.n_contexts
+            return np.log(np.maximum(p * self._available / self._available.sum(axis=0), TINY)).T
         return contrasts.log_reference
 
     def solve(
@@ -142,8 +128,8 @@ class BatchDesigner:
             return design
 
         if self.once_per_context and contrasts is None and not collected.any():
-            return _solver.merging_actions(solve, self.problem, constraints, self._lam)
-        return solve(self.problem, constraints, self._lam)
+            return _solver.merging_actions(solve, self.problem, constraints, self.lam)
+        return solve(self.problem, constraints, self.lam)
 
     def require_capacity(self, size: int, collected: Floats) -> None:
         """Refuse `size` more pairs, if too few are still on offer."""
@@ -153,9 +139,8 @@ class BatchDesigner:
             raise ValueError(f"budget {size:,} is more than the {left:,} {unit} that are unused")
 
     def unused(self, collected: Floats) -> Mask:
-        if self.repeats:
-            return self._offered
-        return unused_pairs(self._offered, collected, self.once_per_context)
+        offered = self.problem.available if self.offered is None else self.offered
+        return offered if self.repeats else unused_pairs(offered, collected, self.once_per_context)
 
     def features_after(self, counts: Floats, size: int, start: Floats) -> WhitenedFeatures:
         """The features of a batch, with the samples already taken in their prior.
@@ -163,15 +148,13 @@ class BatchDesigner:
         `counts` is (actions, contexts).
         """
         taken = counts / size
-        ridge = self._features.prior * (self._budget / size)
+        ridge = self._features.prior * (self.budget / size)
         features = self._features.with_prior(ridge + self._features.moment(taken))
         # The basis was made for even weights, and is checked only if these are far from even.
         weights = (start + taken)[self._available]
         if weights.max() < 1e3 * weights.min() or features.suits(start):
             return features
-        features = _solver.whiten(
-            self.problem.phi, start + taken, self._available, self._lam / size
-        )
+        features = _solver.whiten(self.problem.phi, start + taken, self._available, self.lam / size)
         return features.with_prior(features.prior + features.moment(taken))
 
 

@@ -1,6 +1,7 @@
 """Limits on a list of pairs, such as a spend or a quota, and lists that meet them exactly."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +32,16 @@ class Limit(NamedTuple):
         return self.low - self.slack <= self.table.take(pairs).sum() <= self.high + self.slack
 
 
+Limits = Sequence[Limit]
+
+
 class Rules(NamedTuple):
     """What a list of flat (contexts, actions) indices may hold."""
 
     offered: Mask
     once_per_context: bool
     repeats: bool
-    limits: Sequence[Limit]
+    limits: Limits
 
     def slots(self, pairs: Ints) -> Ints:
         """What no two entries of a list may share."""
@@ -108,17 +112,14 @@ class Rules(NamedTuple):
         return chosen if all(limit.holds(chosen) for limit in self.limits) else None
 
 
-def tilted(weights: Floats, size: int, limits: Sequence[Limit]) -> Floats:
+def tilted(weights: Floats, size: int, limits: Limits) -> Floats:
     """The nearest weights, in relative entropy, whose `size` draws meet the limits on average."""
     live = weights > 0
-    excesses = np.array(
-        [
-            sign * (limit.table[live] - bound / size) / (limit.table.max() or 1)
-            for limit in limits
-            for sign, bound in ((1, limit.high), (-1, limit.low))
-            if np.isfinite(bound)
-        ]
-    ).reshape(-1, live.sum())
+    rows = []
+    for limit, sign in product(limits, (1, -1)):
+        if np.isfinite(bound := limit.high if sign > 0 else limit.low):
+            rows.append(sign * (limit.table[live] - bound / size) / (limit.table.max() or 1))
+    excesses = np.reshape(rows, (-1, live.sum()))
     logs = np.log(weights[live])
 
     def dual(prices: Floats) -> tuple[float, Floats]:

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sclb import _checks
-from sclb._checks import TINY, Floats, Ints
+from sclb._checks import TINY
 from sclb.problem import Problem
 from sclb.study.fitting import Shrinkage, winsorised
 from sclb.study.recruiting._contrasts import Contrasts
-from sclb.study.recruiting._recruiter import Recruiter
+from sclb.study.recruiting._recruiter import Recruiter, Samples
 
 STUDY_CLOSENESS = 1.0
 # A weak prior on the encoded features: a tenth of an observation for each coefficient.
@@ -41,12 +41,13 @@ class Planner(Recruiter):
         mixture = np.sqrt(np.arange(2, problem.phi.block_size + 2) + np.pi)
         self._kinds = len(np.unique((problem.phi.vectors * mixture).sum(axis=1)))
 
-    def aim(self, contexts: Ints, actions: Ints, rewards: Floats) -> Contrasts | None:
+    def aim(self, samples: Samples, rng: np.random.Generator) -> Contrasts | None:
         """The decisions that these rewards leave in doubt, or None if it is too soon to tell.
 
         Each action's contrast with the leader has an estimate z standard errors from zero. It is
         weighted by a bell curve in z, and the design stays close to drawing by those weights.
         """
+        contexts, actions, rewards = samples
         problem = self._unclipped
         tried = np.bincount(actions, minlength=problem.n_actions) > 0
         untried = problem.available.any(axis=0) & ~tried
@@ -74,4 +75,4 @@ class Planner(Recruiter):
         return Contrasts(leading[1], weights / weights.sum(), logs - logsumexp(logs))
 
     def _searches(self, size: int) -> bool:
-        return self._exchanges or size <= _SHORT or self._kinds <= size
+        return self.exchanges or size <= _SHORT or self._kinds <= size

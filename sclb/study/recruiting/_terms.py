@@ -1,18 +1,17 @@
 """One batch of a study under its limits: how long, who is in it, and what the limits cost."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from sclb._checks import TINY, Floats, Ints, Mask
-from sclb.problem import Problem
+from sclb._checks import TINY, Floats, Ints
 from sclb.study.recruiting._contrasts import Contrasts
-from sclb.study.recruiting._limits import Limit, Rules, tilted
-from sclb.study.recruiting._random import random_queue, random_weights
+from sclb.study.recruiting._limits import Limit, Limits, Rules, tilted
+from sclb.study.recruiting._random import Lists, random_queues, random_weights
 from sclb.study.recruiting._recruiter import Recruiter, Relaxation
 
 
@@ -20,10 +19,8 @@ class Terms(NamedTuple):
     """What is asked of a batch. With no budget, the first limit is a spend that sets its size."""
 
     budget: int | None
-    limits: Sequence[Limit]
+    limits: Limits
     counts: Floats  # (people, actions) rows already planned
-    unused: Mask
-    repeat: bool
 
 
 class Recruits(NamedTuple):
@@ -44,29 +41,31 @@ def recruit(
     rules = recruiter.rules(terms.counts, terms.limits)
     sizes = (terms.budget, terms.budget) if terms.budget else rules.size_range()
     size = terms.budget or _least(lambda n: relax(n).design.value / n, *sizes)
-    batch = recruiter.to_list(relax(size), rng)
-    pairs = batch.contexts * terms.unused.shape[1] + batch.actions
+    batch = recruiter.to_list(solved := relax(size), rng)
+    pairs = batch.contexts * terms.counts.shape[1] + batch.actions
     if terms.budget is None:
-        pairs = _topped_up(pairs, relax(size).design.weights, rules, rng)
+        pairs = _topped_up(pairs, solved.design.weights, rules, rng)
     priced = terms.limits[terms.budget is None :]
-    costs = {limit.name: _cost_of(limit, recruiter, relax(size)) for limit in priced}
-    return Recruits(pairs, relax(size).design.weights, batch.efficiency, costs, sizes)
+    costs = {limit.name: _cost_of(limit, recruiter, solved) for limit in priced}
+    return Recruits(np.sort(pairs), solved.design.weights, batch.efficiency, costs, sizes)
 
 
 def random_lists(
-    recruiter: Recruiter, problem: Problem, terms: Terms, found: Recruits, rng: np.random.Generator
-) -> Iterator[Ints]:
-    """Endless lists that meet the limits exactly, and are otherwise as near to random as can be."""
-    random = random_weights(problem, terms.unused)
-    size = terms.budget or _affordable(random, terms.limits, *found.sizes)
+    recruiter: Recruiter, terms: Terms, sizes: tuple[int, int], rng: np.random.Generator
+) -> Lists:
+    """Endless lists that meet any limits exactly, and are otherwise as near to random as can be.
+
+    With no limits, each has everyone who is left.
+    """
+    rules = recruiter.rules(terms.counts, terms.limits)
+    random = random_weights(recruiter.problem, rules.offered)
+    size = terms.budget or _affordable(random, terms.limits, *sizes)
     weights = tilted(random, size, terms.limits)
-    while True:
-        people, actions = random_queue(weights, terms.repeat, rng)
-        pairs = (people * problem.n_actions + actions)[:size]
-        yield recruiter.rules(terms.counts, terms.limits).repaired(pairs, weights, rng)
+    for queue in random_queues(weights, not rules.once_per_context, rng):
+        yield rules.repaired(queue[:size], weights, rng) if terms.limits else queue
 
 
-def _affordable(random: Floats, limits: Sequence[Limit], low: int, high: int) -> int:
+def _affordable(random: Floats, limits: Limits, low: int, high: int) -> int:
     """How many rows the spend buys, if they are random but for the quotas."""
     spend, *quotas = limits
 
