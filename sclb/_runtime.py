@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from contextlib import AbstractContextManager
 from functools import cache
+from importlib import import_module
 from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,14 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     Apple's Accelerate cannot be limited in this way, so there the last digits may vary.
     """
     return _controller().limit(limits=1, user_api="blas")
+
+
+def optional_module(name: str, advice: str) -> Any:
+    """A library that sclb does not install by default. `advice` is the error if it is absent."""
+    try:
+        return import_module(name)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(advice) from error
 
 
 def cache_folder() -> Path:

@@ -1,6 +1,5 @@
 """Reading Stata, SPSS and Parquet files, whose columns have types, labels and missing codes."""
 
-import importlib
 import io
 import re
 import tempfile
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sclb._runtime import optional_module
 from sclb.study.tables._cells import as_text, key, typed_text
 from sclb.study.tables._file_sizes import require_small
 from sclb.study.tables._header import ROW_NAMES
@@ -144,11 +144,8 @@ def _parquet(file: TypedFile) -> Labelled:
 
 
 def _library(module: str, kind: str, name: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ModuleNotFoundError:
-        advice = f"run `pip install {module.split('.')[0]}`, or save it as CSV"
-        raise ModuleNotFoundError(f"{name} is in {kind} format; to read it, {advice}") from None
+    advice = f"run `pip install {module.split('.')[0]}`, or save it as CSV"
+    return optional_module(module, f"{name} is in {kind} format; to read it, {advice}")
 
 
 _FORMATS: dict[str, tuple[bytes, Callable[[TypedFile], Labelled]]] = {
