@@ -12,13 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sclb._checks import HUGE, Floats
-from sclb._files import write_atomically
 from sclb.problem import Problem
 from sclb.study._actions import eligibility
 from sclb.study._encoding import Encoding, encode, require_size, spans, width
 from sclb.study._ids import ROW_NUMBER, ids_of, likely_id
 from sclb.study._policy_file import as_json, read_fields
-from sclb.study._saving import keep_rewards
+from sclb.study._saving import save
 from sclb.study.tables import Sheet, raise_faults
 
 ADDED_COLUMNS = ("action", "reward", "predicted_reward", "lead", "lead_se")
@@ -158,10 +157,7 @@ class Policy:
             force: replace a file that exists, and do not raise FileExistsError.
         """
         stored = {item.name.lstrip("_"): getattr(self, item.name) for item in fields(self)}
-        content = as_json(stored)
-        if force:
-            keep_rewards(Path(path))
-        write_atomically(Path(path), content, overwrite=force)
+        save(Path(path), as_json(stored), force)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Policy":

@@ -23,23 +23,24 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str], *, force: boo
         force: replace a file that exists, and do not raise FileExistsError. If it holds rewards, a
             copy is kept, and a warning says where.
     """
-    tables.require_writable(Path(path))
-    if force:
-        keep_rewards(Path(path))
-    tables.write_table(table, path, force=force)
+    save(Path(path), tables.table_bytes(table, Path(path)), force)
 
 
-def keep_rewards(path: Path) -> None:
-    """Copy a file that is about to be replaced, if it is or may be a filled-in plan."""
-    if not path.is_file() or not _may_hold_rewards(path):
-        return
+def save(path: Path, content: bytes, force: bool) -> None:
+    """A file that `force` replaces is first copied, if it is or may be a filled-in plan."""
+    if force and path.is_file() and _may_hold_rewards(path):
+        _keep_copy(path)
+    write_atomically(path, content, overwrite=force)
+
+
+def _keep_copy(path: Path) -> None:
     content = path.read_bytes()
     for number in count(1):
         copy = path.with_name(f"{path.stem}.kept-{number}{path.suffix}")
         if not copy.exists():
             write_atomically(copy, content, overwrite=False)
         if copy.is_file() and copy.read_bytes() == content:
-            warnings.warn(f"{path} held rewards, so a copy was kept as {copy}", stacklevel=3)
+            warnings.warn(f"{path} held rewards, so a copy was kept as {copy}", stacklevel=4)
             return
 
 

@@ -8,6 +8,7 @@ import re
 import shlex
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -100,10 +101,7 @@ def _plan(arguments: argparse.Namespace) -> None:
     terms = {name: getattr(arguments, name) for name in ("budget", "seed", "spend", "closeness")}
     terms |= {"action_costs": dict(arguments.action_cost), "quotas": arguments.quota}
     plan = cohort.plan(_actions(arguments), outcomes=earlier, **terms)
-    picture = _picture(arguments.plot, lambda: _draw_plan(arguments, cohort, plan))
-    write_table(plan.table, arguments.out, force=arguments.force)
-    if picture is not None:
-        write_atomically(arguments.plot, picture, overwrite=arguments.force)
+    _write(arguments, partial(write_table, plan.table), lambda: _draw_plan(arguments, cohort, plan))
     print(f"{cohort}\n{plan}\n{_direction(options['minimise'])}")
     print(f"Wrote {arguments.out}. Fill in its rewards, then run:")
     line = ["sclb", "fit", arguments.cohort, *arguments.outcomes, arguments.out]
@@ -115,25 +113,25 @@ def _plan(arguments: argparse.Namespace) -> None:
     print(" ", shell_line(list(map(str, line)), windows=os.name == "nt"))
 
 
-def _picture(path: Path | None, draw: Callable[[], "Figure"]) -> bytes | None:
-    """The content of the --plot file, if one is wanted."""
-    if path is None:
-        return None
-    import matplotlib as mpl
+def _write(arguments: argparse.Namespace, save: Callable, draw: Callable[[], "Figure"]) -> None:
+    """Any --plot is drawn first, so that nothing is written if that fails."""
+    picture = io.BytesIO()
+    if arguments.plot:
+        import matplotlib as mpl
 
-    mpl.use("agg")
-    from sclb import plots
+        mpl.use("agg")
+        from sclb import plots
 
-    figure = draw()
-    content = io.BytesIO()
-    figure.savefig(content, format=path.suffix[1:].lower(), dpi=130)
-    plots.plt.close(figure)
-    return content.getvalue()
+        figure = draw()
+        figure.savefig(picture, format=arguments.plot.suffix[1:].lower(), dpi=130)
+        plots.plt.close(figure)
+    save(arguments.out, force=arguments.force)
+    if arguments.plot:
+        write_atomically(arguments.plot, picture.getvalue(), overwrite=arguments.force)
 
 
 def _draw_plan(arguments: argparse.Namespace, cohort: Cohort, plan: Plan) -> "Figure":
-    (study,) = filter(None, studies_in([plan.table]).values())
-    actions = study["actions"]
+    (actions,) = (study["actions"] for study in studies_in([plan.table]).values() if study)
     most = cohort.capacity(actions)
     budgets = {min(math.ceil(len(plan.table) * share), most) for share in (0.25, 0.5, 1, 1.5, 2)}
     sizes = cohort.sizes(actions, budgets, seed=arguments.seed, closeness=arguments.closeness)
@@ -165,10 +163,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     people, *plans = _named(_read([arguments.cohort, *arguments.plans], arguments), arguments)
     cohort = Cohort(people, **_options(people, plans, arguments))
     policy = cohort.fit(plans, _actions(arguments), ridge=arguments.ridge, seed=arguments.seed)
-    picture = _picture(arguments.plot, lambda: _draw_policy(policy, people))
-    policy.save(arguments.out, force=arguments.force)
-    if picture is not None:
-        write_atomically(arguments.plot, picture, overwrite=arguments.force)
+    _write(arguments, policy.save, lambda: _draw_policy(policy, people))
     if suffix in (".csv", ".tsv"):  # scripts that do this have always worked
         warnings.warn(f"{arguments.out} is JSON, whatever its name says", stacklevel=1)
     each = list(zip(policy.actions, policy.outcomes, policy.mean_rewards or (), strict=True))

@@ -52,9 +52,7 @@ class Fit:
 class NoisyRidge(Ridge):
     """Ridge regression that also estimates the noise."""
 
-    def __init__(self, problem: Problem, lam: float) -> None:
-        super().__init__(problem, lam)
-        self._rewards = np.zeros(0)
+    _rewards = np.zeros(0)  # each addition replaces it
 
     def add(self, contexts: ArrayLike, actions: ArrayLike, rewards: ArrayLike) -> "NoisyRidge":
         super().add(contexts, actions, rewards)
@@ -65,9 +63,8 @@ class NoisyRidge(Ridge):
         """The residual variance, which falls back on the rewards' own when the fit is exact."""
         rewards = self._rewards
         theta = self.theta
-        residual = max(
-            rewards @ rewards - theta @ self._moment.ravel() - self._lam * theta @ theta, 0
-        )
+        explained = theta @ self._moment.ravel() + self._lam * theta @ theta
+        residual = max(rewards @ rewards - explained, 0)
         fitted = self.problem.d - self._lam * np.sum(self.inverse_root() ** 2)
         return float((residual + rewards.var()) / (max(len(rewards) - float(fitted), 0) + 1))
 
@@ -81,11 +78,10 @@ class CentredRidge:
 
     def fit(self, contexts: Ints, actions: Ints, rewards: Floats, weights: ArrayLike = 1) -> Fit:
         roots = np.sqrt(np.broadcast_to(weights, rewards.shape))
-        problem, mean = self._problem, np.average(rewards, weights=roots**2)
-        if (roots != 1).any():
-            rows = per_action_rows(problem)[contexts] * roots[:, None]
-            problem, contexts = Problem.per_action(rows, problem.n_actions), np.arange(len(rows))
-        ridge = NoisyRidge(problem, self._lam).add(contexts, actions, roots * (rewards - mean))
+        mean = np.average(rewards, weights=roots**2)
+        rows = per_action_rows(self._problem)[contexts] * roots[:, None]
+        ridge = NoisyRidge(Problem.per_action(rows, self._problem.n_actions), self._lam)
+        ridge.add(np.arange(len(rows)), actions, roots * (rewards - mean))
         slopes = ridge.theta.reshape(self._problem.n_actions, -1)
         coefficients = np.insert(slopes, 0, mean, axis=1)
         noise = float(ridge.noise_variance() / np.mean(roots**2)) ** 0.5

@@ -6,4 +6,4 @@ from sclb.study.tables._decode import decode
 from sclb.study.tables._header import ROW_NAMES, MissingColumnError
 from sclb.study.tables._read import read_limited, read_table, sheet_titles
 from sclb.study.tables._sheet import Sheet, listed, raise_faults, where
-from sclb.study.tables._write import OTHER_FORMATS, require_writable, write_table
+from sclb.study.tables._write import OTHER_FORMATS, require_writable, table_bytes

@@ -1,13 +1,11 @@
 """Writing tables that survive a trip through a spreadsheet."""
 
 import io
-import os
 import re
 from pathlib import Path
 
 import pandas as pd
 
-from sclb._files import write_atomically
 from sclb.study.tables._cells import escape
 
 _SPLITS = re.compile(r'[",;|\x00-\x1f]')
@@ -26,14 +24,14 @@ def require_writable(path: Path) -> None:
         raise ValueError(f"{path}: {path.suffix} cannot be written; use .csv, .tsv or .xlsx")
 
 
-def write_table(table: pd.DataFrame, path: str | os.PathLike[str], *, force: bool = False) -> None:
-    """`sclb.study.write_table`, but for its check of the name and the copy that it keeps."""
+def table_bytes(table: pd.DataFrame, path: Path) -> bytes:
+    """In the format that the path's name promises."""
+    require_writable(path)
     body = table.astype(object).where(table.notna(), None).to_numpy().tolist()
     rows = [list(table.columns), *body]
-    suffix = Path(path).suffix.lower()
-    delimiter = "\t" if suffix in (".tsv", ".tab") else ","
-    content = _workbook(rows) if suffix == ".xlsx" else _text(rows, delimiter)
-    write_atomically(Path(path), content, overwrite=force)
+    if (suffix := path.suffix.lower()) == ".xlsx":
+        return _workbook(rows)
+    return _text(rows, "\t" if suffix in (".tsv", ".tab") else ",")
 
 
 def _text(rows: list[list[object]], delimiter: str) -> bytes:
