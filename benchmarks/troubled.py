@@ -55,6 +55,7 @@ STARK = (
 )
 REGIMES = PLANNED + FINISHED + STARK
 REASONS = {
+    **dict.fromkeys(PLANNED[:3], "hardly anyone"),
     "actions edited": "edited",
     "rows deleted": "removed",
     "cohort cut down": "has changed",

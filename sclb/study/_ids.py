@@ -81,6 +81,8 @@ class Roster:
         ids = ids_of(sheet, column)
         self.order = ids.argsort() if column else np.arange(len(ids))
         self.ids = ids[self.order]
+        # An order of those that holds even if a spreadsheet drops the ids' leading zeros.
+        self.by_meaning = np.argsort(list(map(meaning, self.ids)), stable=True)
 
     def who(self, plan: Sheet) -> list[str]:
         """The ids in a plan, as the cohort spells them."""

@@ -79,8 +79,8 @@ def match(
         offered = np.ones((len(sheet), len(names)), dtype=bool)
         sizes = np.full(len(sheet), len(roster.ids))
         for batch in batches_in(sheet, sheets):
-            offered[batch.rows] = np.isin(names, respelt(batch.actions, names))
-            sizes[batch.rows] = batch.study.get("people", len(roster.ids))
+            offered[list(batch.planned)] = np.isin(names, respelt(batch.actions, names))
+            sizes[list(batch.planned)] = batch.study.get("people", len(roster.ids))
         drawn = *chances_in(sheet), planned, offered, sizes
         parts.append(Outcomes(people, chosen, rewards, dropped, *drawn))
     _warn_of_mixed_units(sheets, [part.rewards for part in parts[1:]])

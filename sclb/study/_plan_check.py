@@ -3,7 +3,7 @@
 A row's `plan_check` is ROW-BATCH-SIZE-PEOPLE-COLUMN. These are a digest of the row itself, the
 plan's name and number of rows, a digest of the cohort's ids, and a stamp of one of the cohort's
 columns, which take turns. They are part of the plan's format. They tell whether anything is spelt
-otherwise; the `census` in a plan's study tells for how many people it means something else.
+otherwise; `_census.py` tells whether it means something else.
 
 If no id column was named, a row also has a `row_check`: digests of the person and of the whole
 cohort. It covers the columns in use; up to version 3 it covered all that the cohort then had.
@@ -11,7 +11,6 @@ cohort. It covers the columns in use; up to version 3 it covered all that the co
 
 import warnings
 from collections.abc import Iterator, Set
-from copy import copy
 from functools import cached_property
 from itertools import cycle
 
@@ -20,14 +19,11 @@ import pandas as pd
 
 from sclb._checks import Floats
 from sclb.study import _ids
-from sclb.study._actions import eligibility
+from sclb.study._census import Change, census, drift
 from sclb.study._ids import CHECK, COHORT_WEIGHT, Roster, canonical, digest, few, meaning, spelt_in
 from sclb.study._outcomes import chances_in
-from sclb.study._plan_study import Batch, Study, as_planned, batches_in, recorded
+from sclb.study._plan_study import Study, as_planned, batches_in, recorded
 from sclb.study.tables import Sheet, key, listed
-
-Change = tuple[str, bool]  # what happened, and whether it voids the recorded chances
-_GROUPS = 64
 
 
 class PlanCheck:
@@ -52,12 +48,12 @@ class PlanCheck:
         plan = Sheet(table, "plan", id)
         ids, given = plan.cells(id), plan.cells("action")
         whole = f"{digest(ids + given)[:4]}-{len(table)}-{self._people}"
-        stamps = ["".join(self._stamps[name][:3]) for name in sorted(self._columns, key=key)]
-        tails = [f"{whole}-{stamp}" for stamp, _ in zip(cycle(stamps or [""]), table.index)]
+        stamps = [self._stamps[name] for name in sorted(self._columns, key=key)] or [""]
+        tails = [f"{whole}-{stamp}" for stamp, _ in zip(cycle(stamps), table.index)]
         table[_ids.PLAN_CHECK] = _sealed(plan, list(map(meaning, ids)), given, tails)
-        people, census = self._census(options, actions)
-        study = {"options": options, "actions": actions, "people": len(people), "census": census}
-        table[_ids.PLAN_STUDY] = recorded(table, study, [people[id] for id in ids])
+        study = {"version": 6, "options": options, "actions": actions, "people": len(self._cohort)}
+        people, summary = census(self.roster, study, actions)
+        table[_ids.PLAN_STUDY] = recorded(table, study | summary, [people[id] for id in ids])
 
     def planned_on(self, plan: Sheet) -> set[str]:
         """The cohort's columns that a plan says it was made from."""
@@ -95,8 +91,10 @@ class PlanCheck:
             if not differ.size:
                 return {check[2] for check in checks} <= {digest(sorted(rows))[:4], ""}
             changed = min(changed, differ, key=len)
-        # In a plan that remembers its study, a few changes are corrections, and no new order.
-        if not as_planned(plan.table).size or len(changed) > few(len(plan)):
+        # A plan that remembers its study can tell a new order from new spellings or corrections.
+        recruits = [(ids[row], person) for row, person in as_planned(plan.table).person.items()]
+        drifts = [drift(self.roster, batch, recruits) for batch in batches_in(plan, [plan])]
+        if not drifts or any(voids for each in drifts for _, voids in each):
             text = f"this is not who is now there in {self._cohort.name}, which was re-sorted"
             advice = "use the cohort as it was when the plan was made"
             plan.fault(self.roster.id, changed, f"{text} or edited", advice)
@@ -125,10 +123,13 @@ class PlanCheck:
             for batch in batches_in(plan, plans):
                 if batch.actions != (names := batch.study["actions"]):
                     yield f"{plan.name} renames {listed(names)} as {listed(batch.actions)}", False
-                planned = dict(zip(map(meaning, batch.actions), names, strict=True))
-                for row in batch.rows:
-                    batches[row] = batch
-                    actions[row] = planned.get(meaning(actions[row]), "")
+                strays = []
+                for row, place in batch.planned.items():
+                    strays += [row] * (meaning(actions[row]) != meaning(batch.actions[place]))
+                    actions[row], batches[row] = names[place], batch
+                if strays:
+                    text = f"actions were edited in {plan.name}, {plan.rows(strays)}"
+                    yield text, len(strays) > few(len(batch.planned))
             for name in () if batches else self.planned_on(plan) - self._used:
                 yield f"the plan used column {name!r}, which has no role here", False
             tails = [check.partition("-")[2] for check in checks]
@@ -154,44 +155,15 @@ class PlanCheck:
             if changed or everyone != self._people:
                 how = f", in {changed}" if everyone == self._people else ": it has other people"
                 text = f"{self._cohort.name} has changed since the plan was made{how}"
-                for details, voids in self._drift(batch, recruits) if batch else [("", True)]:
+                for details, voids in (
+                    drift(self.roster, batch, recruits) if batch else [("", True)]
+                ):
                     yield text + details, voids and any(kept)
-
-    def _drift(self, batch: Batch, recruits: tuple[tuple[str, str], ...]) -> Iterator[Change]:
-        """How the cohort differs in meaning from a batch's, if it does."""
-        people, census = self._census(batch.study["options"], batch.actions)
-        moved = int(np.not_equal(census, batch.study["census"]).sum())
-        now, then = len(people), batch.study.get("people", len(people))
-        edited = [repr(id) for id, person in recruits if person and people[id] != person]
-        small = moved <= min(few(now), _GROUPS // 2)
-        # Whoever joins later, the recruits stand for those from whom they were drawn.
-        resized = then - few(then) <= now != then and len(edited) <= few(len(recruits))
-        details = [f"{then:,} people then, and {now:,} now"] * (now != then)
-        details += [f"about {moved} of {now:,} people"] * (small and now == then)
-        details += [f"id {listed(edited)} had other values"] * bool(edited)
-        if moved:
-            yield f" ({'; '.join(details)})" * bool(details), not (small or resized)
-
-    def _census(self, options: Study, actions: list[str]) -> tuple[dict[str, str], list[str]]:
-        """A digest of each person, and of each of some groups, of which a change alters one."""
-        sheet = copy(self._cohort)
-        sheet.faults = []
-        used = [*options["features"], options["weight"], options["cluster"]]
-        with warnings.catch_warnings(action="ignore"):  # reading the cohort has given them already
-            columns = [_values(sheet, n, options["dates"]) for n in used if n and sheet.has(n)]
-            allowed = eligibility(sheet, options["eligible"], actions).tolist()
-        people = {}
-        groups: list[list[str]] = [[] for _ in range(_GROUPS)]
-        for id, row in zip(self.roster.ids, self.roster.order, strict=True):
-            person = digest([meaning(id), *(column[row] for column in columns), str(allowed[row])])
-            people[id] = person[:4]
-            groups[int(digest([meaning(id)]), 16) % _GROUPS].append(person)
-        return people, [digest(sorted(group))[:3] for group in groups]
 
     def _changed(self, stamps: set[str]) -> Iterator[str]:
         """A column is the same if it is spelt the same, or if it gives the same features."""
-        for name, (short, spelt, *meant) in self._stamps.items():
-            if any(s[:4] == short and s[4:8] != spelt and s[8:] not in meant for s in stamps):
+        for name, now in self._stamps.items():
+            if any(s[:4] == now[:4] and s[4:8] != now[4:8] and s[8:] != now[8:] for s in stamps):
                 yield repr(name)
 
     def _fingerprints(self, covered: Set[str]) -> pd.Series:
@@ -204,18 +176,13 @@ class PlanCheck:
         return [digest(column[row] for column in columns)[:8] for row in range(len(sheet))]
 
     @cached_property
-    def _stamps(self) -> dict[str, list[str]]:
-        """Digests of each column's name and spelling, and of its features in two orders.
-
-        The first order does not depend on the names of levels. Versions 4 and 5 have the second.
-        """
+    def _stamps(self) -> dict[str, str]:
         stamps = {}
         for name, x in self._columns.items():
             spelt = digest(np.array(canonical(self._cohort, name), object)[self.roster.order])
             # Adding zero turns -0.0 into 0.0.
-            orders = () if x is None else (x[:, np.argsort(x.argmax(axis=0), stable=True)], x)
-            meant = [digest([(each.round(6) + 0.0).tobytes().hex()])[:4] for each in orders]
-            stamps[name] = [_short(name), spelt[:4], *(meant or [spelt[:4]])]
+            meant = spelt if x is None else digest([(x.round(6) + 0.0).tobytes().hex()])
+            stamps[name] = _short(name) + spelt[:4] + meant[:4]
         return stamps
 
 
@@ -226,13 +193,6 @@ def _short(name: str) -> str:
 def _checks_in(plan: Sheet) -> list[str]:
     column = spelt_in(plan, _ids.PLAN_CHECK)
     return list(map(key, plan.cells(column))) if plan.has(column) else []
-
-
-def _values(sheet: Sheet, column: str, dates: str | None) -> list[str]:
-    if (kind := sheet.kind(column)) == "levels":
-        return list(map(meaning, sheet.cells(column)))
-    values = sheet.numbers(column) if kind == "numbers" else sheet.dates(column, dates)[0]
-    return [f"{value + 0.0:.9g}" for value in values]
 
 
 def _sealed(plan: Sheet, ids: list[str], actions: list[str], tails: list[str]) -> list[str]:

@@ -27,13 +27,13 @@ _PARTS = ["tag", "action", "chance", "weight", "place", "piece", "person"]
 
 class Batch(NamedTuple):
     study: Study
-    rows: pd.Index  # their positions in the sheet
+    planned: dict  # for each row's position in the sheet, its action's place among the study's
     actions: list[str]  # the study's actions, as the sheet now calls them
 
 
 def recorded(plan: pd.DataFrame, study: Study, people: list[str]) -> list[str]:
     # Plans of different lengths are cut into different pieces, so they must have different tags.
-    text = zlib.compress(json.dumps(study | {"version": 6, "rows": len(plan)}).encode()).hex()
+    text = zlib.compress(json.dumps(study | {"rows": len(plan)}).encode()).hex()
     pieces = textwrap.wrap(text, max(32, 1 + len(text) // max(len(plan) // 8, 1)))
     turns = cycle(f"{place}_{piece}" for place, piece in enumerate(pieces))
     places = plan["action"].map(study["actions"].index)
@@ -71,7 +71,7 @@ def batches_in(sheet: Sheet, sheets: list[Sheet]) -> Iterator[Batch]:
             usual = pd.Series(sheet.cells("action")).groupby(rows.action).agg(lambda c: c.mode()[0])
             now = respelt([usual.get(place) or name for place, name in enumerate(names)], names)
             now = now if len(set(map(meaning, now))) == len(now) else names
-            yield Batch(study, rows.index, now)
+            yield Batch(study, rows.action.to_dict(), now)
 
 
 def remembered(given: Study, cohort: pd.DataFrame, plans: Sequence[pd.DataFrame]) -> Study:

@@ -27,7 +27,7 @@ def background(
     trusted = options["features"] is not None or (rows.planned.any() and not planned_on)
     unsure = {n: x for n, x in features.items() if not (trusted or key(n) in planned_on)}
     # Numbered by meaning, so that saving a file again does not change the folds.
-    clusters = np.argsort(list(map(meaning, roster.ids)), stable=True).argsort()
+    clusters = roster.by_meaning.argsort()
     if cluster := options["cluster"]:
         names = list(map(meaning, roster.sheet.text(cluster)))
         clusters = np.unique(names, return_inverse=True)[1][roster.order]
@@ -66,14 +66,13 @@ def groupings(roster: Roster, sheets: list[Sheet], options: Study, sure: set) ->
             if key(title) not in skipped:
                 parts.setdefault(key(title), []).append(cells.astype(object))
     for title, pieces in parts.items():
-        name, is_cluster = as_text(pieces[0].name), title == key(options["cluster"])
+        name = as_text(pieces[0].name)
         column = pd.concat(pieces).groupby(level=0).first().reindex(roster.ids).map(as_text)
         codes, values = pd.factorize(column.mask(column.map(roster.sheet.is_gap)))
         found = (readings(value) or date_readings(value) for value in values)
         numbers = pd.Series([min(each.values(), default=np.nan) for each in found]).reindex(codes)
-        if len(values) <= len(codes) / 5 or is_cluster:
-            yield Grouping(name, codes, title in declared)
-        if numbers.nunique() > 12 and not is_cluster:
+        yield Grouping(name, codes, title in declared)
+        if numbers.nunique() > 12 and title != key(options["cluster"]):
             fifths = np.nan_to_num(np.ceil(5 * numbers.rank(pct=True)), nan=-1).astype(int)
             yield Grouping(name, fifths, title in declared)
 

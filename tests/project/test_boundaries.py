@@ -29,7 +29,7 @@ STUDY = [
     "tables _sizes",
     "_encoding _ids _saving",
     "_actions _plan_study",
-    "_outcomes _figures _policy_file",
+    "_census _outcomes _figures _policy_file",
     "fitting _plan_check _policy",
     "recruiting _trial",
     "_plan _quotas",

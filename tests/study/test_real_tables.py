@@ -198,7 +198,7 @@ def test_with_no_id_a_changed_cohort_is_noticed(run, r_names):
         FIT, outcomes=outcomes[::-1], cohort=saved(PEOPLE.astype({"age": float}))
     )
     assert actions(run) == ["diet", "pill"]
-    for cohort in (PEOPLE.sort_values("age"), PEOPLE[1:], PEOPLE.assign(age=PEOPLE.age + 1)):
+    for cohort in (PEOPLE.sort_values("age"), PEOPLE[1:], PEOPLE.assign(age=PEOPLE.age % 50)):
         assert "re-sorted or edited" in run(FIT, status=1, cohort=saved(cohort))
     assert "has changed since" in run(FIT, cohort=saved(pd.concat([PEOPLE, NEW])))
     assert "no column 'row_check'" in run(FIT, status=1, outcomes=outcomes.iloc[:, :3])

@@ -41,7 +41,7 @@ def output(line):
 def edit(name, row, column, value):
     table = read_table(name, id="id")
     table.loc[row, column] = value
-    tables.write_table(table, name, force=True)
+    Path(name).write_bytes(tables.table_bytes(table, Path(name)))
 
 
 VARIANTS = {

@@ -93,16 +93,52 @@ def test_a_spreadsheet_changes_nothing(plan, gain):
         assert policy.gain == pytest.approx(gain.expected, abs=1e-9)
 
 
-def test_actions_may_be_renamed_but_not_edited(plan, gain):
+def test_actions_may_be_renamed_and_only_a_few_edited(plan, gain):
     table = TABLE.replace({"may": {"0.5": "low", "0.5;1.0": "low;high"}})
     named = plan.replace({"action": {"0.5": "low", "1.0": "high"}})
     with warnings.catch_warnings(record=True, action="always") as caught:
         assert Cohort(table, id="id").fit(named).gain == gain
     assert "renames 0.5, 1.0 as low, high" in str(caught[0].message)
-    edited = plan.copy()
-    edited.loc[plan.action.eq("1.0").idxmax(), "action"] = "0.5"
-    policy, said = fitted(TABLE, edited)
-    assert policy.gain is None and "were edited" in said
+    for count, expected in ((1, pytest.approx(gain.expected, abs=0.05)), (5, None)):
+        edited = plan.copy()
+        edited.loc[plan.index[plan.action == "1.0"][:count], "action"] = "0.5"
+        policy, said = fitted(TABLE, edited)
+        assert policy.gain == expected and "actions were edited in outcomes, row" in said
+        assert "removed" not in said
+
+
+@pytest.mark.parametrize(
+    ("save", "outcome"),
+    [
+        (lambda x: x.map("{:.9f}".format), "the same"),
+        (lambda x: x.astype("float32"), "the same"),
+        (lambda x: 100 * x + 3, "the same"),
+        (lambda x: x.round(2), "still hold"),
+        (lambda x: x.round(0), "no longer hold"),
+        (lambda x: x[::-1].array, "no longer hold"),
+    ],
+)
+def test_a_cohort_may_lose_digits_that_do_not_matter(save, outcome):
+    table = TABLE.assign(score=np.random.default_rng(2).normal(size=400))
+    cohort = Cohort(table, id="id", features=["age", "score"])
+    rows = filled(cohort.plan(DOSES, 160).table)
+    policy, said = fitted(table.assign(score=save(table.score)).astype({"id": int}), rows)
+    assert outcome in (said or "the same")
+    kept = pytest.approx(cohort.fit(rows).gain, abs=0.005)
+    assert policy.gain == (None if outcome == "no longer hold" else kept)
+
+
+@pytest.mark.parametrize("id", ["id", None])
+def test_someone_may_be_erased_in_a_spreadsheet_that_respells_the_rest(id):
+    table = TABLE.assign(score=np.random.default_rng(2).normal(size=400))
+    cohort = Cohort(table, id=id, features=["age", "born", "score"])
+    rows = filled(cohort.plan(DOSES, 160).table)
+    born = pd.to_datetime(table.born).dt.strftime("%d/%m/%Y")
+    saved = table.assign(born=born, score=table.score.map("{:.9f}".format))
+    assert fitted(saved, rows)[1] == ""
+    policy, said = fitted(saved[saved.id != min(set(table.id) - set(rows.id))], rows)
+    assert "400 people then, and 399 now" in said
+    assert policy.gain == pytest.approx(cohort.fit(rows).gain, abs=0.02)
 
 
 @pytest.mark.parametrize("count", [1, 30])
@@ -111,7 +147,7 @@ def test_only_a_small_change_keeps_the_gain(plan, gain, change, count):
     spare = TABLE.id.isin(TABLE.id[~TABLE.id.isin(plan.id)][:count])
     table, rows, named = {
         "erased": (TABLE[~spare], plan, "it has other people"),
-        "corrected": (TABLE.assign(age=TABLE.age + spare), plan, "in 'age'"),
+        "corrected": (TABLE.assign(age=TABLE.age + 10 * spare), plan, "in 'age'"),
         "removed": (TABLE, plan[count:], f"{count} planned rows were removed"),
     }[change]
     policy, said = fitted(table, rows)

@@ -230,7 +230,7 @@ def _offering(problem: Problem, rows: Outcomes, weights: Floats) -> Floats:
 
 
 def _reporting(problem: Problem, rows: Outcomes, counted: Mask, clusters: Ints) -> Floats:
-    """Each row's chance of having a reward, given its features, action and cluster.
+    """Each row's chance of having a reward, given its features, action, cluster and design.
 
     The cluster enters by how often its others report, so a small one cannot explain itself.
     """
@@ -241,11 +241,13 @@ def _reporting(problem: Problem, rows: Outcomes, counted: Mask, clusters: Ints) 
         members = _indicators(clusters[own])
         excess = reported[own] - reported[own].mean()
         others = (members @ (members.T @ excess) - excess) / (members @ members.sum(axis=0))
-        chances[own] = _logistic(problem, rows.people[own], reported[own], None, others)
+        people = rows.people[own]
+        design = others, problem.p[people], problem.available[people], rows.offered[own]
+        chances[own] = _logistic(problem, people, reported[own], None, *design)
     return np.maximum(chances, _LEAST_REPORTING)
 
 
-def _logistic(problem: Problem, people: Ints, event: Mask, weights: Any, *more: Floats) -> Floats:
+def _logistic(problem: Problem, people: Ints, event: Mask, weights: Any, *more: Any) -> Floats:
     """An event's fitted chance, from these people's features, their squares and any more terms."""
     from sklearn.linear_model import LogisticRegression  # slow to import
     from sklearn.preprocessing import scale

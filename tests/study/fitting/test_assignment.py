@@ -9,7 +9,7 @@ import pytest
 from benchmarks import troubled
 from sclb.study import Cohort
 from sclb.study._outcomes import Outcomes
-from sclb.study.fitting import _analysis
+from sclb.study.fitting import _analysis, _chances
 from sclb.study.fitting._chances import Background, chances_of
 from tests.study.fitting.test_chances import FEATURES, said
 from tests.study.fitting.test_gain import ACTIONS, observed, people, trial
@@ -192,6 +192,26 @@ def test_drop_out_that_follows_an_undeclared_column_is_named_and_the_advice_work
     text = said(Cohort(table, id="id", **roles).fit(rows))
     assert "'site' predicts who has no reward" in text and "--cluster" in text
     assert Cohort(table, id="id", **roles | {"cluster": "site"}).fit(rows).gain > 0
+
+
+def test_even_very_small_groups_are_tested():
+    table = people(1200).assign(home=lambda t: "h" + (t.id // 3).astype(str))
+    pill = np.random.default_rng(7).random(400)[table.id // 3] < 0.5
+    rows = observed(table.assign(action=np.where(pill, "pill", "diet")), table)
+    assert "'home' predicts" in said(Cohort(rows, id="id", features=FEATURES).fit(rows))
+    assert Cohort(rows, id="id", cluster="home").fit(rows).gain > 0.15
+
+
+def test_drop_out_by_eligibility_is_allowed_for():
+    rows = trial(effect=lambda age: 0.5).assign(may=lambda t: np.where(t.id % 2, "all", "diet"))
+    rows = rows[(rows.may == "all") | (rows.action == "diet")]
+    leaves = (rows.may == "diet") & (np.random.default_rng(8).random(len(rows)) < 0.8)
+    cohort = Cohort(rows, id="id", features=FEATURES, eligible="may")
+    _, _, allowed, outcomes = cohort._read(rows.assign(reward=rows.reward.mask(leaves)), "", None)
+    everyone = np.arange(len(rows))
+    chances = _chances._reporting(cohort.problem(ACTIONS), outcomes, everyone >= 0, everyone)
+    barred = ~allowed[outcomes.people, 1]
+    assert [chances[barred].mean(), chances[~barred].mean()] == pytest.approx([0.2, 1], abs=0.04)
 
 
 @pytest.mark.parametrize("planned", [False, True])

@@ -13,7 +13,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from sclb.study.tables import Sheet, as_text, read_table, write_table
+from sclb.study import write_table
+from sclb.study.tables import Sheet, as_text, read_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 TABLE = pd.DataFrame({"id": ["a", "b", "c"], "age": [30.5, None, 41], "sex": ["f", "m", "f"]})
