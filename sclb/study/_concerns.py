@@ -26,20 +26,16 @@ def plan_concerns(
     """What to warn of before a plan is paid for."""
     needed = _enough_rewards(features) * earlier.offered.shape[1]
     if (total := len(plan.table) + len(earlier.reporting())) < needed:
-        yield (
-            f"{total:,} rows are too little data for these features and actions, so predictions "
-            f"will be unreliable; plan {needed:,} in all, or use fewer features"
-        )
+        text = f"{total:,} rows are too little data for these features and actions, so predictions"
+        yield f"{text} will be unreliable; plan {needed:,} in all, or use fewer features"
     if not (complete := earlier.offered.all(axis=1)).all():
         yield "an earlier batch lacked one of these actions, and will say nothing of its gain"
     weights = np.r_[plan.table[COHORT_WEIGHT], np.nan_to_num(earlier.cohort_weights[complete])]
     causes = [f"the {limit.name}" for limit in limits] + ["the low closeness"] * (closeness < 1)
     causes += ["its aim at the decisions in doubt"] * plan.aimed
     if causes and worth(weights) < min(FEWEST, total / 2):
-        yield (
-            f"with {' and '.join(causes)}, some people have next to no chance of some action, so "
-            "this plan will allow no estimate of the gain"
-        )
+        text = f"with {' and '.join(causes)}, some people have next to no chance of some action"
+        yield f"{text}, so this plan will allow no estimate of the gain"
 
 
 def concerns(rows: Outcomes, names: list[str], features: Floats) -> Iterator[str]:

@@ -155,9 +155,8 @@ class PlanCheck:
             if changed or everyone != self._people:
                 how = f", in {changed}" if everyone == self._people else ": it has other people"
                 text = f"{self._cohort.name} has changed since the plan was made{how}"
-                for details, voids in (
-                    drift(self.roster, batch, recruits) if batch else [("", True)]
-                ):
+                found = drift(self.roster, batch, recruits) if batch else [("", True)]
+                for details, voids in found:
                     yield text + details, voids and any(kept)
 
     def _changed(self, stamps: set[str]) -> Iterator[str]:

@@ -1,13 +1,11 @@
 """A study's costs and quotas, as limits on its list."""
 
-import math
 import re
 from collections.abc import Mapping
-from numbers import Real
 
 import numpy as np
 
-from sclb._checks import Floats
+from sclb._checks import Floats, non_negative
 from sclb.study._ids import Roster
 from sclb.study.recruiting import Limit
 from sclb.study.tables import Sheet, key
@@ -31,7 +29,7 @@ def row_costs(fees: Floats, actions: list[str], action_costs: Mapping[str, float
     """The (people, actions) table of what a row costs."""
     if not isinstance(action_costs, Mapping):
         raise ValueError(f"action_costs must be like {{'pill': 3}}; got {action_costs!r}")
-    given = {key(name): _money(f"the cost of {name!r}", n) for name, n in action_costs.items()}
+    given = {key(a): non_negative(f"the cost of {a!r}", cost) for a, cost in action_costs.items()}
     if unknown := [name for name in action_costs if key(name) not in map(key, actions)]:
         raise ValueError(f"{unknown[0]!r} has a cost, but the actions are {actions}")
     return fees[:, None] + np.array([given.get(key(name), 0) for name in actions])
@@ -40,7 +38,7 @@ def row_costs(fees: Floats, actions: list[str], action_costs: Mapping[str, float
 def spend_limit(costs: Floats, spend: float) -> Limit:
     if not costs.any():
         raise ValueError("a spend needs something to cost money; give --cost or --action-cost")
-    return Limit(f"spend {_money('spend', spend):,.12g}", costs, -np.inf, spend)
+    return Limit(f"spend {non_negative('spend', spend):,.12g}", costs, -np.inf, spend)
 
 
 def quota_limit(quota: str, roster: Roster, actions: list[str]) -> Limit:
@@ -68,9 +66,3 @@ def quota_limit(quota: str, roster: Roster, actions: list[str]) -> Limit:
     table = np.zeros((len(roster.ids), len(actions)))
     table += counted if by_action else counted[roster.order, None]
     return Limit(f"quota {quota}", table, low, high)
-
-
-def _money(name: str, amount: float) -> float:
-    if not isinstance(amount, Real) or not 0 <= amount < math.inf:
-        raise ValueError(f"{name} must be a number that is not negative; got {amount!r}")
-    return float(amount)

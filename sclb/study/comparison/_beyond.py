@@ -35,14 +35,11 @@ def _over_draws(linear: bool, methods: dict[str, Method], budgets: list[int]) ->
 
 
 def _development(name: str, methods: dict[str, Method], budgets: list[int]) -> Experiment:
-    def half() -> Bandit:
-        return halves(datasets.warfarin())[0]
-
     settings = {
         kind: [Table(f"{name}-defaults-{kind}", partial(_over_draws, linear, methods, budgets))]
         for kind, linear in (("linear", True), ("misspecified", False))
     }
-    run = partial(simulate, half, methods, budgets, replace=False)
+    run = partial(simulate, lambda: halves(datasets.warfarin())[0], methods, budgets, replace=False)
     warfarin = Table(f"{name}-defaults-warfarin", run)
     return Experiment(settings | {"Warfarin, first half": [warfarin]}, kind="regret")
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
@@ -63,17 +64,10 @@ def chances_of(problem: Problem, rows: Outcomes, background: Background) -> Chan
     population = problem.n_contexts * problem.p[rows.people]
     clusters = np.unique(background.clusters[rows.people], return_inverse=True)[1]
     clustered = len(set(clusters)) < len(set(rows.people))
-    assumed, doubts = [], list(background.doubts)
+    assumed, doubts = _recruitment(problem, rows)
+    # A plan draws people by their population weights, and a random sample leaves that to us.
+    balance = np.maximum(1 if rows.planned.any() or doubts else population, 1e-3)
     faults: list[str] = []
-    balance = np.ones(len(weights))
-    if not rows.planned.any():
-        if not np.isin(np.flatnonzero(problem.p), rows.people).all():
-            assumed.append("people were recruited at random")
-        if assumed and _unlike_the_cohort(problem, rows.people):
-            unsaid = f"no column {COHORT_WEIGHT!r} says how they were chosen"
-            doubts.append(f"these people are not like a random sample of the cohort, and {unsaid}")
-        else:  # a plan draws people by their weights already
-            balance = np.maximum(population, 1e-3)
     if stated.any():
         trial = Outcomes._make(column[stated] for column in rows)
         action[stated], premises, faults = _assignment(problem, trial, background)
@@ -89,12 +83,12 @@ def chances_of(problem: Problem, rows: Outcomes, background: Background) -> Chan
     for fault in faults:
         warnings.warn(f"the policy may be confounded, since {fault}", stacklevel=4)
     # With no clusters, drop-out follows the features alone, and the fit allows for those.
-    balance *= np.where(stated, 1 / action, problem.n_actions) / (reporting if clustered else 1)
+    balance /= np.where(stated, action, 1 / problem.n_actions) * (reporting if clustered else 1)
     assumed += background.assumed
     basis = f", for the {size:,} people of the cohort as planned" * (size != problem.n_contexts)
     basis += f", assuming that {' and '.join(assumed)}" * bool(assumed)
     drawn = weights * population, action * reporting, _offering(problem, rows, weights)
-    return Chances(*drawn, balance, clusters, basis, doubts + faults)
+    return Chances(*drawn, balance, clusters, basis, background.doubts + doubts + faults)
 
 
 def _assignment(
@@ -166,23 +160,28 @@ def _predicted(columns: dict[str, bool], what: str, clustered: bool) -> str:
 
 def _orthonormal(rows: Floats) -> Floats:
     """Columns with mean 0 that span the same differences between rows."""
-    centred = rows - rows.mean(axis=0)
-    spread, axes = np.linalg.eigh(centred.T @ centred)
-    kept = spread > 1e-9 * max(spread.max(), 1e-9)
-    return centred @ (axes[:, kept] / np.sqrt(spread[kept]))
+    return orth((rows - rows.mean(axis=0)).round(12), rcond=3e-5)
 
 
-def _unlike_the_cohort(problem: Problem, people: Ints) -> bool:
-    """Test the recruits' mean features and weight, and how unusual they are, as a random sample."""
+def _recruitment(problem: Problem, rows: Outcomes) -> tuple[list[str], list[str]]:
+    """What is assumed of who was recruited, and any reason to disbelieve it.
+
+    With no plan, their mean features and weight, and how unusual they are, are put to a test.
+    """
     counted = problem.p > 0
+    recruited = np.isin(np.flatnonzero(counted), rows.people)
+    if rows.planned.any() or recruited.all():
+        return [], []
     traits = np.column_stack([winsorised(problem).phi.vectors, problem.p / problem.p.max()])
     axes = _orthonormal(traits[counted])
-    recruited = np.isin(np.flatnonzero(counted), people)
     leverage = np.einsum("ik,ik->i", axes, axes).round(12)
     ranks = np.searchsorted(np.sort(leverage), leverage)
     tested = axes, _orthonormal(ranks[:, None] / len(ranks))
     scores = [columns[recruited].sum(axis=0) / (recruited.std() + TINY) for columns in tested]
-    return any(z.size and chdtrc(z.size, z @ z) < _SURPRISE for z in scores)
+    unlike = any(chdtrc(z.size, z @ z) < _SURPRISE for z in scores if z.size)
+    fault = "these people are not like a random sample of the cohort"
+    fault += f", and no column {COHORT_WEIGHT!r} says how they were chosen"
+    return ["people were recruited at random"], [fault] * unlike
 
 
 def _shares(eligible: Mask, actions: Ints, clusters: Ints) -> tuple[Floats, str]:

@@ -9,7 +9,7 @@ from sclb._checks import TINY, Floats, Ints
 from sclb.problem import Problem
 from sclb.ridge import checked_samples
 from sclb.study.fitting._fit import Fit, per_action_rows
-from sclb.study.fitting._tails import Tails
+from sclb.study.fitting._tails import tails
 
 # The variance that the slopes may explain, over the noise's: none, or 0.003 to 1,000.
 _SIGNALS = np.r_[0, np.logspace(-2.5, 3, 12)]
@@ -45,7 +45,7 @@ class Shrinkage:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._rows = per_action_rows(problem)
-        self._tails = Tails.of(self._rows)
+        self._tails = tails(self._rows)
 
     def fit(self, contexts: Ints, actions: Ints, rewards: Floats, weights: ArrayLike = 1) -> Fit:
         """Fit one reward for each listed pair.

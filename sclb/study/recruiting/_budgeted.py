@@ -122,9 +122,7 @@ class BatchDesigner:
                 criterion = KLPenalty(criterion, allowed, reference, closeness)
             design = _solver.minimise(criterion, Candidates(features, allowed), stop)
             if not np.isfinite(design.value):
-                raise ValueError(
-                    f"closeness={closeness:g} is so large that the criterion overflows"
-                )
+                raise ValueError(f"closeness={closeness:g} is so large that the value overflows")
             return design
 
         if self.once_per_context and contrasts is None and not collected.any():

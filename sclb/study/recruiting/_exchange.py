@@ -5,6 +5,7 @@ nearly empty, and only a search on the real list can see that.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -47,15 +48,12 @@ class Objective(NamedTuple):
 
 def gram(phi: FeatureMap, weights: Floats) -> Floats:
     """The sum of weights * phi phi' over a (contexts, actions) table, block by block."""
-    pairs = np.nonzero(weights)
     total = np.zeros_like(phi.identity)
-    for first in range(0, len(pairs[0]), 65_536):  # to bound the memory
-        part = tuple(each[first : first + 65_536] for each in pairs)
-        vectors, blocks = phi.locate(*part)
-        scaled = vectors * np.sqrt(weights[part])[:, None]
-        for block in np.unique(blocks):
-            own = scaled[blocks == block]
-            total[block] += own.T @ own
+    for action, column in enumerate(weights.T):
+        contexts = np.flatnonzero(column)
+        vectors, _ = phi.locate(contexts, np.full_like(contexts, action))
+        scaled = vectors * np.sqrt(column[contexts])[:, None]
+        total[action % len(total)] += scaled.T @ scaled
     return total
 
 
@@ -65,29 +63,24 @@ class _Block(NamedTuple):
     variances: Floats  # theirs, times their weights
 
 
+@dataclass(eq=False)
 class Exchange:
-    """A search from one list of flat (contexts, actions) indices.
+    """A search from a `first` list of flat (contexts, actions) indices.
 
     A round scores many moves at once by rank-one updates of a linear stand-in for the objective,
     and then evaluates the best few in full. A move replaces one pair, or lets two contexts swap
     their actions. `prices` are what each pair adds to the logarithm of the objective.
     """
 
-    def __init__(
-        self,
-        objective: Objective,
-        rules: Rules,
-        prices: Floats,
-        pairs: Ints,
-        rng: np.random.Generator,
-    ) -> None:
-        self._phi = objective.phi
-        self._rules = rules
-        self._prices = prices
-        self._rng = rng
-        self._whole = objective
-        self._first = pairs
-        self._terms = self._whole_terms(pairs)
+    objective: Objective
+    rules: Rules
+    prices: Floats
+    first: Ints
+    rng: np.random.Generator
+
+    def __post_init__(self) -> None:
+        self._phi = self.objective.phi
+        self._terms = self._whole_terms(self.first)
         self.uncertainty = float(self._terms.sum())
 
     def improve(self, design: Floats, good_enough: float, thorough: bool, bar: tqdm) -> Ints:
@@ -97,15 +90,15 @@ class Exchange:
         local optima, if the problem is small.
         """
         if self.uncertainty <= good_enough:
-            return self._first
+            return self.first
         self._choose_targets()
-        self._go_to(self._first)
-        offered = np.flatnonzero(self._rules.offered)
-        small = len(offered) * len(self._first) <= _SMALL
+        self._go_to(self.first)
+        offered = np.flatnonzero(self.rules.offered)
+        small = len(offered) * len(self.first) <= _SMALL
         chances = np.cumsum(design.take(offered) + 1e-3 / len(offered))
         start = self._value(self._blocks, 0.0)
         goal = start * good_enough / self.uncertainty
-        best = self._first
+        best = self.first
         least = self._score(best, self._blocks, 0.0)
         work = idle = 0.0
         restarts = 30 * (small and thorough)
@@ -115,9 +108,9 @@ class Exchange:
             before = self._score(self._pairs, self._blocks, blend)
             pool = offered
             if len(offered) > _ADDITIONS:
-                pool = offered[chances.searchsorted(self._rng.random(_ADDITIONS) * chances[-1])]
+                pool = offered[chances.searchsorted(self.rng.random(_ADDITIONS) * chances[-1])]
             # 2. Try the most promising moves, and remember the best list so far.
-            for changed in self._moves(self._rng.permutation(pool), blend, small):
+            for changed in self._moves(self.rng.permutation(pool), blend, small):
                 work += self._try(changed, blend)
                 score = self._score(self._pairs, self._blocks, 0.0)
                 if score < least and self._value(self._blocks, 0.0) < start:
@@ -142,23 +135,23 @@ class Exchange:
         # The search saw only some contexts, so its list must also be better on all of them.
         value = float(self._whole_terms(best).sum())
         if value > self.uncertainty:
-            return self._first
+            return self.first
         self.uncertainty = value
         return best
 
     def _whole_terms(self, pairs: Ints) -> Floats:
-        counts = np.bincount(pairs, minlength=self._rules.offered.size).astype(float)
-        return self._whole.terms(counts.reshape(self._rules.offered.shape))
+        counts = np.bincount(pairs, minlength=self.rules.offered.size).astype(float)
+        return self.objective.terms(counts.reshape(self.rules.offered.shape))
 
     def _choose_targets(self) -> None:
         """Score a large problem on a sample of contexts, drawn by their contributions."""
-        phi, weights, *_ = self._whole
+        phi, weights, *_ = self.objective
         per_context = phi.n_actions * phi.block_size**2
         most = min(max(int(1e7 / per_context), 500), 3000)
         chance = np.minimum(most * self._terms / self._terms.sum(), 1)
         if len(chance) <= most:
             chance = 1.0 * (self._terms > 0)
-        contexts = np.flatnonzero(self._rng.random(len(chance)) < chance)
+        contexts = np.flatnonzero(self.rng.random(len(chance)) < chance)
         weights = weights[contexts] / chance[contexts, None]
         rows, actions = np.nonzero(weights)
         vectors, blocks = phi.locate(contexts[rows], actions)
@@ -174,7 +167,7 @@ class Exchange:
         return self._phi.locate(*np.divmod(pairs, self._phi.n_actions))
 
     def _block(self, block: int, vectors: Floats) -> _Block:
-        root = inverse_root(self._whole.prior[block] + vectors.T @ vectors)
+        root = inverse_root(self.objective.prior[block] + vectors.T @ vectors)
         mapped = self._targets[block][0] @ root.T
         return _Block(root, mapped, np.einsum("ik,ik->i", mapped, mapped))
 
@@ -192,18 +185,18 @@ class Exchange:
     def _value(self, blocks: list[_Block], blend: float) -> float:
         """The objective, with a share `blend` of the mean over actions in place of the worst."""
         table = self._table(blocks)
-        if not self._whole.worst:
+        if not self.objective.worst:
             return float(table.sum())
         return float((1 - blend) * table.max(axis=0).sum() + blend * table.sum() / len(table))
 
     def _score(self, pairs: Ints, blocks: list[_Block], blend: float) -> float:
-        return float(np.log(self._value(blocks, blend)) + self._prices.take(pairs).sum())
+        return float(np.log(self._value(blocks, blend)) + self.prices.take(pairs).sum())
 
     def _try(self, changed: dict[int, int], blend: float) -> float:
         """Make a move if it is allowed and helps, and return the work that it took to find out."""
         pairs = self._pairs.copy()
         pairs[list(changed)] = list(changed.values())
-        if not self._rules.allow(pairs):
+        if not self.rules.allow(pairs):
             return _CALL / 10
         vectors, owners = self._locate(pairs)
         touched = {*owners[list(changed)], *self._locate(self._pairs[list(changed)])[1]}
@@ -218,13 +211,13 @@ class Exchange:
     def _moves(self, pool: Ints, blend: float, every: bool) -> Iterator[dict[int, int]]:
         """The best few changes, or `every` one, each as the new pair for one or two places."""
         n_actions = self._phi.n_actions
-        places = self._rng.permutation(len(self._pairs))[:_REMOVALS]
+        places = self.rng.permutation(len(self._pairs))[:_REMOVALS]
         leaving = self._pairs[places]
         contexts, actions = np.divmod(leaving, n_actions)
         in_use, column = np.unique(actions, return_inverse=True)
         entering = np.r_[(contexts[:, None] * n_actions + in_use).ravel(), pool]
         change = self._estimated_changes(leaving, entering, blend)
-        change[:, ~self._rules.offered.take(entering)] = np.inf
+        change[:, ~self.rules.offered.take(entering)] = np.inf
 
         # In a swap, each place keeps its action and takes the other's context.
         each = np.arange(len(places))
@@ -259,7 +252,7 @@ class Exchange:
         """
         table = self._table(self._blocks)
         attention = np.ones(self._shape)
-        if self._whole.worst:
+        if self.objective.worst:
             attention = (table / np.maximum(table.max(axis=0), TINY)) ** 4
             attention /= np.maximum(attention.sum(axis=0), TINY)
             attention = (1 - blend) * attention + blend / len(table)
@@ -283,10 +276,10 @@ class Exchange:
         change = grown * worth[out, None] - remaining * worth[into]
         change -= 2 * overlap * (aimed[out] @ plain[into].T)
         change /= (remaining * grown + overlap**2) * np.vdot(attention, table)
-        return change + self._prices.take(entering) - self._prices.take(leaving)[:, None]
+        return change + self.prices.take(entering) - self.prices.take(leaving)[:, None]
 
     def _may_replace(self, leaving: Ints, entering: Ints) -> Mask:
-        rules = self._rules
+        rules = self.rules
         allowed = leaving[:, None] != entering
         if not rules.repeats:
             slots = rules.slots(entering)
@@ -300,8 +293,8 @@ class Exchange:
 
     def _shaken(self, pairs: Ints, offered: Ints) -> Ints:
         """The list after a few random changes, two at a time so that tight limits allow some."""
-        for _ in range(4 * len(pairs) * (10 if self._rules.limits else 1)):
+        for _ in range(4 * len(pairs) * (10 if self.rules.limits else 1)):
             other = pairs.copy()
-            other[self._rng.integers(len(pairs), size=2)] = self._rng.choice(offered, 2)
-            pairs = other if self._rules.allow(other) else pairs
+            other[self.rng.integers(len(pairs), size=2)] = self.rng.choice(offered, 2)
+            pairs = other if self.rules.allow(other) else pairs
         return pairs

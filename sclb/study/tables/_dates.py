@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
@@ -57,8 +58,6 @@ def as_date(days: float) -> str:
 
 def _days(text: str, forms: Iterable[str]) -> float | None:
     for form in forms:
-        try:
+        with suppress(ValueError):
             return float((datetime.strptime(text, form) - _EPOCH).days)
-        except ValueError:
-            continue
     return None

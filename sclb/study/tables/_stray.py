@@ -26,11 +26,8 @@ def stray_rows(table: pd.DataFrame, id: str | None, missing: set[str]) -> dict[i
     id_place = names.index(key(id)) if id is not None and key(id) in names else None
     blanks = BLANKS | missing
     sample = table.iloc[:: len(table) // 200 + 1].to_numpy().T
-    numeric = [
-        place
-        for place, column in enumerate(sample)
-        if place != id_place and _mostly_numbers([c for c in map(key, column) if c not in blanks])
-    ]
+    known = ([cell for cell in map(key, column) if cell not in blanks] for column in sample)
+    numeric = [i for i, column in enumerate(known) if i != id_place and _mostly_numbers(column)]
     labels = [key(cell) for cell in table.iloc[:, id_place or 0].tolist()]
 
     def cells(position: int) -> list[str]:
@@ -55,9 +52,8 @@ def stray_rows(table: pd.DataFrame, id: str | None, missing: set[str]) -> dict[i
         wordy = len(set(words)) > 1 or (words and (nameless or _UNIT.fullmatch(words[0])))
         questions = sum(cell.endswith("?") and " " in cell for cell in row) > len(row) / 3
         ruled = not letters("".join(row))
-        if not (
-            exported or ruled or (no_numbers and (wordy or questions or renamed > len(row) / 3))
-        ):
+        titles = no_numbers and (wordy or questions or renamed > len(row) / 3)
+        if not (exported or ruled or titles):
             break
         found.setdefault(position, "labels or units")
     for position in range(len(table) - 1, max(len(table) - 2 * _EDGE, 0), -1):

@@ -10,7 +10,7 @@ from scipy.special import softmax
 import sclb
 from sclb.study.fitting import CentredRidge
 from sclb.study.fitting._shrinkage import _LOG_PRIOR, _SIGNALS, Shrinkage, _Posterior
-from sclb.study.fitting._tails import Tails, winsorised
+from sclb.study.fitting._tails import tails, winsorised
 
 
 def posterior_of(rows, actions, rewards, n_actions):
@@ -111,7 +111,7 @@ def test_tails_are_kept_only_if_the_rewards_follow_them(linear):
 
 def test_taming_clips_numbers_and_spares_rare_levels():
     rows = np.c_[np.ones(400), np.r_[np.arange(399), 1e5], np.arange(400) < 3]
-    assert Tails.of(rows).high.tolist() == [1, 389, 1]
+    assert tails(rows)[1].tolist() == [1, 389, 1]
     clipped = winsorised(sclb.Problem.per_action(rows, 2)).phi.vectors
     assert (clipped[:, [0, 2]] == rows[:, [0, 2]]).all()
     assert np.ptp(clipped[:, 1]) < 4 * clipped[:, 1].std()
