@@ -96,8 +96,12 @@ def per_action_rows(problem: Problem) -> Floats:
     return problem.phi.vectors
 
 
-def on_encoded(fit: Fit, sign: int) -> tuple[Floats, Floats]:
-    """A fit's coefficients and roots, with its own intercept merged into the encoding's."""
+def on_encoded(fit: Fit, sign: int, variances: Floats) -> tuple[Floats, Floats]:
+    """A fit's coefficients and roots, with its own intercept merged into the encoding's.
+
+    Each action's intercept has one of the `variances` more than the fit knows of.
+    """
     merge = np.eye(fit.coefficients.shape[1])[:, 1:]
     merge[0, 0] = 1
-    return sign * fit.coefficients @ merge, np.linalg.qr(fit.roots @ merge).R
+    roots = np.hstack([fit.roots @ merge, np.sqrt(variances)[:, None, None] * merge[:1]])
+    return sign * fit.coefficients @ merge, np.linalg.qr(roots).R

@@ -142,8 +142,17 @@ def test_an_action_gets_no_credit_for_who_may_have_it(regime, monkeypatch):
     policy, table, _ = fitted_to(regime)
     assert set(policy.assign(table).action) == {policy.best_action} == {"diet"}
     assert np.diff(policy.mean_rewards) == pytest.approx(-0.4, abs=0.12)
-    monkeypatch.setattr(_analysis, "_levelled", lambda _, rows, balance: rows.rewards)
+    monkeypatch.setattr(_analysis, "_offsets", lambda *_: (0, np.zeros(2)))
     assert fitted_to(regime)[0].best_action == "pill"
+
+
+def test_a_lead_is_no_surer_for_those_who_could_not_have_had_the_other_action():
+    rows = trial(1000, noise=1)[["id", "action", "reward"]].assign(may="all")
+    barred = rows.assign(id=rows.id + 1000, action="diet", may="diet")
+    both = pd.concat([rows, barred, barred.assign(id=barred.id + 1000)])
+    policy = Cohort(both, id="id", eligible="may").fit(both)
+    expected = policy.noise * np.sqrt(np.sum(1 / rows.action.value_counts()))
+    assert policy.assign(rows).lead_se.mean() == pytest.approx(expected, rel=0.1)
 
 
 def test_an_action_gets_no_credit_for_when_it_was_offered():
