@@ -76,7 +76,9 @@ def match(
             text = f"{len(waiting):,} row(s) without a reward were left out"
             warnings.warn(f"{sheet.name}: {text}: {sheet.rows(waiting)}", stacklevel=4)
         planned = np.full(len(sheet), sheet.has(spelt_in(sheet, COHORT_WEIGHT)))
-        offered = np.ones((len(sheet), len(names)), dtype=bool)
+        # If no plan says what was offered, a long table of several actions offered no others.
+        lacks = np.isin(range(len(names)), chosen, invert=True) & (len(sheet) >= 10 * len(names))
+        offered = np.tile(~lacks | (len(set(chosen)) < 2), (len(sheet), 1))
         sizes = np.full(len(sheet), len(roster.ids))
         for batch in batches_in(sheet, sheets):
             offered[list(batch.planned)] = np.isin(names, respelt(batch.actions, names))

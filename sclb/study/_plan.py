@@ -90,10 +90,9 @@ def to_record(problem: Problem, design: Floats, unused: Mask, pairs: Ints) -> di
     covered = random[design < 0.1 * random].sum() <= 0.05
     # A search can bring in a pair that the design had all but ruled out.
     drawn = design.take(pairs) >= 0.01 * random.take(pairs)
-    columns = {
-        ACTION_CHANCE: np.maximum(design.take(pairs) / totals, 1e-4),
-        COHORT_WEIGHT: (covered & drawn) / (totals * unused.any(axis=1).sum()),
-    }
+    chances = np.maximum(design.take(pairs) / totals, 1e-4)
+    weights = (covered & drawn) / (totals * unused.any(axis=1).sum())
+    columns = {ACTION_CHANCE: chances, COHORT_WEIGHT: weights}
     return {name: np.array([float(f"{x:.4g}") for x in each]) for name, each in columns.items()}
 
 

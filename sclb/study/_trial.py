@@ -52,12 +52,14 @@ def whole_clusters(clusters: Ints, ids: pd.Index, rows: Outcomes) -> bool:
 
 
 def groupings(roster: Roster, sheets: list[Sheet], options: Study, sure: set) -> Iterator[Grouping]:
-    """The people grouped by each column of any sheet: by its values, and by fifths of its range.
+    """The people grouped by sheet, and by each column of any: by its values, and by its fifths.
 
-    A cluster's number is only a label, as an id is, so it has no range. `sure` are the features
+    A cluster's number is only a label, as an id is, so it has no fifths. `sure` are the features
     that the user or a plan chose.
     """
     declared = set(map(key, [*sure, *map(options.get, DESIGN_ROLES)]))
+    files = {id: place for place, sheet in enumerate(sheets) for id in roster.who(sheet)}
+    yield Grouping("the file", np.array([files.get(id, -1) for id in roster.ids]), declared=True)
     parts: dict[str, list[pd.Series]] = {}
     for sheet in (roster.sheet, *sheets):
         ours = (spelt_in(sheet, name) for name in (*PLAN_COLUMNS, CHECK))

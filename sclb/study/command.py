@@ -29,7 +29,7 @@ _OPTIONS = ("id", "weight", "eligible", "dates", "cost", "cluster", "repeat", "m
 
 def add_commands(commands: Any) -> None:
     files = argparse.ArgumentParser(add_help=False)
-    lists: dict[str, Any] = {"type": _split, "action": "extend", "metavar": "A,B"}
+    lists: Any = {"type": lambda text: text.split(","), "action": "extend", "metavar": "A,B"}
     files.add_argument("--id", metavar="COLUMN", help="the id column (default: found, or order)")
     files.add_argument("--missing", **lists, help="codes for a missing value, such as 999,-9,UNK")
     files.add_argument("--eligible", metavar="COLUMN", help="lists actions, or says all or none")
@@ -187,12 +187,8 @@ def _assign(arguments: argparse.Namespace) -> None:
     print(f"{_direction(policy.minimise)}\nWrote {arguments.out}.")
 
 
-def _split(text: str) -> list[str]:
-    return text.split(",")
-
-
 def _costs(text: str) -> list[tuple[str, float]]:
-    parts = [part.rpartition("=") for part in _split(text)]
+    parts = [part.rpartition("=") for part in text.split(",")]
     try:
         return [(name, float(amount)) for name, _, amount in parts]
     except ValueError:

@@ -164,6 +164,29 @@ def test_an_action_gets_no_credit_for_when_it_was_offered():
     assert np.diff(risen.mean_rewards) == pytest.approx(np.diff(steady.mean_rewards), abs=0.03)
 
 
+@pytest.mark.parametrize("kept", ["action_chance cohort_weight", ""])
+def test_files_that_do_not_say_what_they_offered_are_batches_too(kept):
+    table = people(2400)
+    means = pd.DataFrame({"diet": 0, "pill": -0.2, "surgery": table.age - 0.5})
+    rng = np.random.default_rng(9)
+    waves = []
+    for rise, actions in enumerate((ACTIONS, list(means))):
+        rows = table[["id"]][rise::2].assign(action=rng.choice(actions, 1200))
+        rows = rows.assign(action_chance=1 / len(actions), cohort_weight=1)
+        waves.append(troubled.observed(rows[["id", "action", *kept.split()]], means + rise, rng))
+    policy = Cohort(table, id="id").fit(waves)
+    assert policy.best_action == "diet" and "from 1,200 rewards" in said(policy)
+    assert policy.gain == pytest.approx(np.maximum(means.surgery, 0).mean(), abs=0.06)
+
+
+def test_chances_that_differ_between_files_are_noticed_but_a_file_for_each_action_is_not():
+    rows = trial()
+    cohort = Cohort(people(), id="id")
+    early = np.random.default_rng(9).random(3000) < np.where(rows.action == "pill", 0.8, 0.2)
+    assert "'the file' predicts" in said(cohort.fit([rows[early], rows[~early]]))
+    assert cohort.fit([part for _, part in rows.groupby("action")]).gain == cohort.fit(rows).gain
+
+
 def test_an_action_is_judged_only_on_those_who_may_have_it():
     # The line for the pill rises with age, and would favour it among the old, who may not have it.
     table = people(2000).assign(may=lambda t: np.where(t.age > -0.5, "diet", "all"))
