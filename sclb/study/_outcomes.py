@@ -133,8 +133,7 @@ def _rewards(sheet: Sheet) -> tuple[Floats, Mask]:
 
 def chances_in(sheet: Sheet) -> tuple[Floats, Floats]:
     """The columns that a plan records for the gain, with NaN wherever they are blank or absent."""
-    chance = spelt_in(sheet, ACTION_CHANCE)
-    weight = spelt_in(sheet, COHORT_WEIGHT)
+    chance, weight = spelt_in(sheet, ACTION_CHANCE), spelt_in(sheet, COHORT_WEIGHT)
     planned = as_planned(sheet.table).reindex(range(len(sheet)))
     chances = _recorded(sheet, chance, planned.chance)
     weights = _recorded(sheet, weight, planned.weight)

@@ -67,8 +67,7 @@ class Policy:
         note = textwrap.fill(self._gain_note, 72)
         if self.gain is None or self.gain_se is None:
             return f"{best}\n{note}"
-        low = self.gain - 1.96 * self.gain_se
-        high = self.gain + 1.96 * self.gain_se
+        low, high = self.gain - 1.96 * self.gain_se, self.gain + 1.96 * self.gain_se
         lines = [best, note]
         if self.gain_se:
             interval = f"95% interval {low:+.3g} to {high:+.3g}"

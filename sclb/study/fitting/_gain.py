@@ -114,11 +114,15 @@ def _decisions(
     shifts = cohort_shares(rows, chances) - _shares(chances.balance[~np.isnan(rows.rewards)], had)
     terms = shifts * (rewards - predicted[people, had])
     bias = np.bincount(had, terms, problem.n_actions)
-    corrected = predicted + bias * np.maximum(1 - terms @ terms / (bias @ bias + TINY), 0)
-    # An action is judged only on those who may have it, against what else they may have.
+    bias *= np.maximum(1 - terms @ terms / (bias @ bias + TINY), 0)
+    corrected = predicted - predicted[:, :1] + bias
+    # An action is judged only on those who may have it, against what else they may have. This is
+    # least squares with an effect for each person and for each action.
     choices = problem.available & tried
-    leads = corrected - np.average(corrected, 1, choices + TINY, keepdims=True)
-    means = np.where(tried, problem.p @ (leads * choices) / (problem.p @ choices + TINY), -HUGE)
+    shares = choices / np.maximum(choices.sum(axis=1, keepdims=True), 1)
+    leads = choices * (corrected - np.sum(corrected * shares, axis=1, keepdims=True))
+    links = np.diag(problem.p @ choices) - (choices.T * problem.p) @ shares
+    means = np.where(tried, np.linalg.lstsq(links, problem.p @ leads)[0], -HUGE)
     scores = np.where(tried, predicted, -HUGE)
     single = np.where(problem.available, means, -np.inf).argmax(axis=1)
     return int(means.argmax()), single, np.where(problem.available, scores, -np.inf).argmax(axis=1)

@@ -49,9 +49,8 @@ class Planner(Recruiter):
         """
         contexts, actions, rewards = samples
         problem = self._unclipped
-        tried = np.bincount(actions, minlength=problem.n_actions) > 0
-        untried = problem.available.any(axis=0) & ~tried
-        if len(rewards) < _FEWEST_TO_AIM or untried.any():
+        untried = np.setdiff1d(np.flatnonzero(problem.available.any(axis=0)), actions)
+        if len(rewards) < _FEWEST_TO_AIM or untried.size:
             return None
         # 1. Fit. Rewards that are all alike then give exact ties, and leave everything in doubt.
         fit = self._estimator.fit(contexts, actions, rewards - rewards[0])

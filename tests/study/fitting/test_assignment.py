@@ -195,6 +195,14 @@ def test_an_action_is_judged_only_on_those_who_may_have_it():
     assert (policy.best_action, policy.gain) == ("diet", 0)
 
 
+def test_an_action_gets_no_credit_for_having_only_poor_rivals():
+    table = people(900).assign(may=np.resize(["a;b", "b;c", "b;c"], 900))
+    cohort = Cohort(table, id="id", eligible="may")
+    rows = cohort.plan(list("abc"), 600).table
+    policy = cohort.fit(rows.assign(reward=rows.action.map({"a": 1, "b": 0.9, "c": 0})))
+    assert (policy.best_action, policy.gain) == ("a", 0)
+
+
 def test_population_weights_reach_the_policy_and_the_means():
     rows = trial().assign(w=lambda t: np.where(t.id % 2, 9, 1))
     rows["reward"] = (rows.action == "pill") * np.where(rows.id % 2, -0.3, 0.9)
