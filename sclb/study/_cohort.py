@@ -221,7 +221,7 @@ class Cohort:
             seed: fixes the random studies that it is compared with.
         """
         _, names, allowed, rows = self._read(plan, "plan", actions)
-        nothing = self._read(None, "plan", names)[-1]
+        nothing = match([], self._roster, names, allowed, self._repeat, final=False)
         rng = np.random.default_rng(_checks.whole_number("seed", seed, 0))
         problem = self._problem(allowed)
         weights = recruiting.random_weights(problem, allowed)

@@ -56,10 +56,8 @@ def match(
     If these are the `final` outcomes, rows that still await a reward are warned of.
     """
     seen: dict[object, str] = {}
-    kinds = np.intp, np.intp, float, bool, float, float, bool
-    parts = [
-        Outcomes._make([*(np.empty(0, kind) for kind in kinds), allowed[:0], roster.order[:0]])
-    ]
+    empty = [np.empty(0, kind) for kind in (np.intp, np.intp, float, bool, float, float, bool)]
+    parts = [Outcomes._make([*empty, allowed[:0], roster.order[:0]])]
     for sheet in sheets:
         named = roster.who(sheet)
         people = roster.ids.get_indexer(pd.Index(named, dtype=object))

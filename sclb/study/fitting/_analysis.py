@@ -41,6 +41,8 @@ def _offsets(problem: Problem, rows: Outcomes, balance: Floats) -> tuple[Floats,
     known = ~np.isnan(rows.rewards)
     offers = np.column_stack([problem.available[rows.people], rows.offered]).astype(float)
     offers = (offers - offers[known].mean(axis=0))[:, offers[known].std(axis=0) > 0]
+    if not offers.size:
+        return np.zeros(len(known)), np.zeros(problem.n_actions)
     roots = np.sqrt(balance / balance.mean())[:, None]
     features = roots * problem.phi.vectors[rows.people]
     left = roots * np.column_stack([offers, rows.rewards])
